@@ -1,0 +1,69 @@
+"""A set of chains that advance together on one engine."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .kernel import Array
+
+if TYPE_CHECKING:
+    from .engine import Engine
+
+
+def streams(seed: int, unit: str, numbers: Sequence[int]) -> NDArray[np.float64]:
+    """A row (key, key, chain number) for each chain; 32-bit words are exact in float64."""
+    digest = hashlib.sha256(f"{seed}:{unit}".encode()).digest()
+    key = np.frombuffer(digest[:8], "<u4")
+    return np.array([[*key, number] for number in numbers], dtype=np.float64)
+
+
+class Chains:
+    """The first argument of every primitive: the engine, sample lengths and random streams.
+
+    Random primitives number themselves in the order of their calls within a sweep. A sweep must
+    therefore make the same calls whatever the values in its arrays.
+    """
+
+    def __init__(self, engine: "Engine", stream: ArrayLike, length: ArrayLike) -> None:
+        lengths = np.asarray(length, dtype=np.float64)
+        self.engine = engine
+        self.xp = engine.xp
+        self.stream = engine.upload(stream)
+        self.count: int = self.stream.shape[0]
+        self.length = engine.upload(np.broadcast_to(lengths, (self.count,)))
+        self.longest = int(lengths.max())
+        self.gamma_tally = engine.upload(np.zeros((self.count, 2)))
+        self.tallies: dict[str, Array] = {"gamma": self.gamma_tally}
+        self.sweep = 0
+        self.block = 0
+        # What the engine keeps between launches, and uploaded constants.
+        self.cache: dict[Any, Any] = {}
+
+    def begin(self, sweep: int) -> None:
+        self.sweep, self.block = sweep, 0
+
+    def tally(self, step: str, accepted: Array) -> None:
+        """Counts one proposal of a Metropolis step, for its reported acceptance rate."""
+        if step not in self.tallies:
+            self.tallies[step] = self.engine.upload(np.zeros((self.count, 2)))
+        counts = self.tallies[step]
+        counts[:, 0] += accepted
+        counts[:, 1] += 1.0
+
+    def constant(self, values: ArrayLike) -> Array:
+        """An array that all chains share, with a chain axis of 1; uploaded only once."""
+        array = np.asarray(values, dtype=np.float64)
+        key = (array.shape, array.tobytes())
+        if key not in self.cache:
+            self.cache[key] = self.engine.upload(array[None])
+        return self.cache[key]
+
+    def inside(self, dates: int) -> Array:
+        """(chain, date): whether a date is in the chain's sample."""
+        key = ("inside", dates)
+        if key not in self.cache:
+            self.cache[key] = self.constant(np.arange(dates)) < self.length[:, None]
+        return self.cache[key]

@@ -1,0 +1,120 @@
+"""What the native and CUDA engines share: checking a call once, and packing its arguments."""
+
+import struct
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .chains import Chains
+from .engine import Engine
+from .errors import EngineError
+from .kernel import Array, Kernel
+from .signature import IMPLICIT, Shape, Variant
+
+
+@dataclass(frozen=True)
+class Program:
+    """A loaded variant. Scratch memory is counted in doubles, for a chain or a set of lanes."""
+
+    start: Callable[[bytes, int], None]
+    launch_bytes: int
+    fixed_scratch: int
+    scratch_per_date: int
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """All of a launch that stays the same while shapes and strides do."""
+
+    program: Program
+    scratch: int
+    output_shapes: tuple[Shape, ...]
+    slots: tuple[int, ...]
+    addresses: tuple[int, ...]
+    head: struct.Struct
+    tail: bytes
+
+
+class CompiledEngine(Engine):
+    def __init__(self) -> None:
+        self._programs: dict[Variant, Program] = {}
+        self._locks: dict[Variant, threading.Lock] = {}
+
+    def load(self, variant: Variant) -> Program:
+        raise NotImplementedError
+
+    def empty(self, shape: Shape) -> Array:
+        raise NotImplementedError
+
+    def address(self, array: Array) -> int:
+        raise NotImplementedError
+
+    def scratch_copies(self, chains: int) -> int:
+        raise NotImplementedError
+
+    def program(self, variant: Variant) -> Program:
+        with self._locks.setdefault(variant, threading.Lock()):
+            if variant not in self._programs:
+                self._programs[variant] = self.load(variant)
+        return self._programs[variant]
+
+    def launch(self, kernel: Kernel, chains: Chains, arguments: Mapping[str, Any]) -> Any:
+        inputs = kernel.signature.inputs
+        key: list[Any] = [kernel]
+        arrays = []
+        for name, value in arguments.items():
+            if name in inputs and isinstance(value, self.xp.ndarray):
+                key.append((name, value.shape, value.strides, value.dtype))
+                arrays.append(value)
+            else:
+                key.append((name, repr(value)))
+        plan: _Plan | None = chains.cache.get(tuple(key))
+        if plan is None:
+            plan = chains.cache[tuple(key)] = self._plan(kernel, chains, arguments)
+
+        outputs = [self.empty(shape) for shape in plan.output_shapes]
+        addresses = list(plan.addresses)
+        for slot, array in zip(plan.slots, arrays + outputs, strict=True):
+            addresses[slot] = self.address(array)
+        head = plan.head.pack(*addresses, self._scratch(chains, plan), chains.sweep, chains.block)
+        plan.program.start(head + plan.tail, chains.count)
+        return tuple(outputs) if len(outputs) > 1 else outputs[0]
+
+    def _scratch(self, chains: Chains, plan: _Plan) -> int:
+        """The address of a buffer that all of these chains' launches share, aligned for SIMD."""
+        size, address, _ = chains.cache.get("scratch", (-1, 0, None))
+        if size < plan.scratch:
+            buffer = self.empty((plan.scratch + 8,))
+            address = -(-self.address(buffer) // 64) * 64
+            chains.cache["scratch"] = (plan.scratch, address, buffer)
+        return int(address)
+
+    def _plan(self, kernel: Kernel, chains: Chains, arguments: Mapping[str, Any]) -> _Plan:
+        call = kernel.check(chains, arguments)
+        program = self.program(call.variant)
+        names = list(kernel.signature.arrays)
+        arrays = {name: arguments[name] for name in arguments if name in call.shapes}
+        arrays |= {name: self.empty(call.shapes[name]) for name in kernel.returns}
+        implicit = {name: getattr(chains, name) for name in IMPLICIT}
+        strides = [s for name in names for s in _strides((arrays | implicit).get(name))]
+        head = struct.Struct(f"={len(names) + 1}Q2q")
+        tail = struct.pack(f"={len(strides) + 2}q", chains.count, call.dates, *strides)
+        if head.size + len(tail) != program.launch_bytes:
+            raise EngineError(f"{call.variant} expects its arguments in another layout")
+        scratch = program.fixed_scratch + program.scratch_per_date * (call.dates + 1)
+        return _Plan(
+            program,
+            scratch * self.scratch_copies(chains.count),
+            tuple(call.shapes[name] for name in kernel.returns),
+            tuple(names.index(name) for name in arrays),
+            tuple(self.address(implicit[name]) if name in implicit else 0 for name in names),
+            head,
+            tail,
+        )
+
+
+def _strides(array: Array | None) -> list[int]:
+    pairs = [] if array is None else zip(array.shape, array.strides, strict=True)
+    strides = [stride // 8 if size > 1 else 0 for size, stride in pairs]
+    return strides + [0] * (4 - len(strides))

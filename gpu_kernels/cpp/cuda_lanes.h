@@ -1,0 +1,49 @@
+// The GPU dialect: a `real` is one double, and a chain belongs to a thread or to a whole block.
+// NVRTC has no standard headers, so none is used.
+
+#define DEVICE static __device__ __forceinline__
+#define METHOD __device__ __forceinline__
+#define PRAGMA(text) _Pragma(#text)
+#define UNROLL_BY(count) PRAGMA(unroll(count))
+#define UNROLL _Pragma("unroll")
+#define TEAM_RANK (TEAM > 1 ? (int)threadIdx.x : 0)
+#define FOR_TEAM_ROLLED(i, count) for (int i = TEAM_RANK; i < (count); i += TEAM)
+#define FOR_TEAM(i, count) FOR_TEAM_ROLLED(i, count)
+#define SYNC() do { if (TEAM > 1) __syncthreads(); } while (0)
+#define IS_LEADER (TEAM_RANK == 0)
+
+// A small state fits one thread's registers; a larger one gets about a thread for each row.
+__host__ __device__ constexpr int team_for(int states) {
+    return states <= SOLO_STATES ? 1 : states <= 32 ? 32 : states <= 64 ? 64 : 128;
+}
+
+constexpr int INTERLEAVE = 1;
+
+typedef double real;
+typedef unsigned long long word;
+typedef bool mask;
+
+DEVICE real splat(real x) { return x; }
+DEVICE real select(mask condition, real yes, real no) { return condition ? yes : no; }
+DEVICE bool any(mask condition) { return condition; }
+DEVICE int largest(real x) { return (int)x; }
+DEVICE word to_word(real whole) { return (word)whole; }
+DEVICE real from_bits(word bits) { return __longlong_as_double((long long)bits); }
+DEVICE word widening_product(word a, unsigned factor) { return (word)(unsigned)a * factor; }
+DEVICE real exp_in_range(real x) { return exp(x); }
+DEVICE real log_positive(real x) { return log(x); }
+
+struct Address {
+    double* origin;
+    METHOD Address(double* data, long long stride, long long chain, long long)
+        : origin(data + stride * chain) {}
+    METHOD real load(long long offset) const { return origin[offset]; }
+    METHOD void store(long long offset, real value) const { origin[offset] = value; }
+};
+
+struct Tape {
+    real* data;
+    long long stride;
+    METHOD real& operator[](long long index) const { return data[index * stride]; }
+    METHOD Tape operator+(long long offset) const { return {data + offset * stride, stride}; }
+};

@@ -1,0 +1,108 @@
+// The CPU dialect: a `real` holds one double for each of LANES chains, and a team is one thread.
+// Only compiler builtins are used, so that a bare compiler builds a kernel quickly.
+
+#define DEVICE static inline __attribute__((always_inline))
+#define METHOD inline __attribute__((always_inline))
+#define PRAGMA(text) _Pragma(#text)
+#ifdef __clang__
+#define UNROLL_BY(count) PRAGMA(unroll(count))
+#else
+#define UNROLL_BY(count) PRAGMA(GCC unroll(count))
+#endif
+#define UNROLL UNROLL_BY(32)
+// Small states are unrolled whole, which turns every packed index into a constant.
+#define FOR_TEAM(i, count) UNROLL_BY(count <= 24 ? 24 : 1) for (int i = 0; i < (count); ++i)
+#define FOR_TEAM_ROLLED(i, count) for (int i = 0; i < (count); ++i)
+#define SYNC()
+#define TEAM_RANK 0
+#define IS_LEADER true
+
+constexpr int team_for(int) { return 1; }
+
+#ifdef __AVX2__
+constexpr int LANES = 4;
+#else
+constexpr int LANES = 2;
+#endif
+// Random blocks made side by side, to hide the latency of Philox's dependent rounds.
+constexpr int INTERLEAVE = 3;
+
+typedef double real __attribute__((vector_size(8 * LANES)));
+typedef unsigned long long word __attribute__((vector_size(8 * LANES)));
+typedef decltype(real{} < real{}) mask;
+
+DEVICE real splat(real x) { return x; }
+DEVICE real splat(double x) { return x - real{}; }
+
+template <class A, class B>
+DEVICE real select(mask condition, A yes, B no) {
+    return condition ? splat(yes) : splat(no);
+}
+
+DEVICE bool any(mask condition) {
+    long long found = 0;
+    UNROLL for (int lane = 0; lane < LANES; ++lane) found |= condition[lane];
+    return found != 0;
+}
+
+DEVICE int largest(real x) {
+    double most = x[0];
+    UNROLL for (int lane = 1; lane < LANES; ++lane) most = x[lane] > most ? x[lane] : most;
+    return (int)most;
+}
+
+DEVICE word to_word(real whole) { return __builtin_convertvector(whole, word); }
+DEVICE real from_bits(word bits) { return (real)bits; }
+
+// The 64-bit product of the low halves.
+DEVICE word widening_product(word a, unsigned factor) {
+#ifdef __AVX2__
+    word product;
+    asm("vpmuludq %2, %1, %0" : "=x"(product) : "x"(a), "xm"(word{} + factor));
+    return product;
+#else
+    return (a & 0xffffffffULL) * (unsigned long long)factor;
+#endif
+}
+
+DEVICE real sqrt(real x) {
+    real root;
+#ifdef __AVX2__
+    asm("vsqrtpd %1, %0" : "=x"(root) : "x"(x));
+#else
+    UNROLL for (int lane = 0; lane < LANES; ++lane) root[lane] = __builtin_sqrt(x[lane]);
+#endif
+    return root;
+}
+
+DEVICE real fabs(real x) { return (real)((word)x & 0x7fffffffffffffffULL); }
+
+// One element of an array, for each lane's chain.
+struct Address {
+    double* lanes[LANES];
+
+    // Lanes past the last chain repeat it, so they compute and store the same values.
+    METHOD Address(double* data, long long stride, long long first, long long chains) {
+        UNROLL for (int lane = 0; lane < LANES; ++lane)
+            lanes[lane] = data + stride * (first + lane < chains ? first + lane : chains - 1);
+    }
+    METHOD real load(long long offset) const {
+#ifdef __AVX2__
+        return real{lanes[0][offset], lanes[1][offset], lanes[2][offset], lanes[3][offset]};
+#else
+        return real{lanes[0][offset], lanes[1][offset]};
+#endif
+    }
+    METHOD void store(long long offset, real value) const {
+        UNROLL for (int lane = 0; lane < LANES; ++lane) lanes[lane][offset] = value[lane];
+    }
+};
+
+// What a forward pass over the dates leaves for the backward pass.
+struct Tape {
+    real* __restrict data;
+    METHOD real& operator[](long long index) const { return data[index]; }
+    METHOD Tape operator+(long long offset) const { return {data + offset}; }
+};
+
+#include "host_math.h"

@@ -1,0 +1,55 @@
+// Symmetric and lower-triangular matrices, stored row by row up to the diagonal.
+
+#define TRIANGLE(size) ((size) * ((size) + 1) / 2)
+
+DEVICE int lower(int row, int column) { return TRIANGLE(row) + column; }
+DEVICE int either(int i, int j) { return i >= j ? lower(i, j) : lower(j, i); }
+
+template <int SIZE, class Matrix>
+DEVICE void load_lower(real* packed, const Matrix& matrix) {
+    FOR_TEAM_ROLLED(i, SIZE)
+        for (int j = 0; j <= i; ++j) packed[lower(i, j)] = matrix(i, j);
+    SYNC();
+}
+
+template <int SIZE, class Matrix>
+DEVICE void store_lower(const Matrix& matrix, const real* packed) {
+    FOR_TEAM_ROLLED(i, SIZE)
+        for (int j = 0; j < SIZE; ++j) matrix.put(j <= i ? packed[lower(i, j)] : splat(0.0), i, j);
+}
+
+DEVICE real dot(const real* a, const real* b, int count) {
+    real sum = splat(0.0);
+    for (int k = 0; k < count; ++k) sum += a[k] * b[k];
+    return sum;
+}
+
+// Replaces L by L L'. A row of the product needs no row of L below it, so work upwards.
+template <int SIZE>
+DEVICE void square_in_place(real* packed, real* spare_row) {
+    for (int i = SIZE - 1; i >= 0; --i) {
+        FOR_TEAM_ROLLED(j, i + 1) spare_row[j] = dot(packed + lower(i, 0), packed + lower(j, 0), j + 1);
+        SYNC();
+        FOR_TEAM_ROLLED(j, i + 1) packed[lower(i, j)] = spare_row[j];
+        SYNC();
+    }
+}
+
+// Replaces a matrix by its Cholesky factor, which is NaN from the first pivot that is not positive.
+// If SINGULAR, a pivot that is zero to rounding gives a zero column instead.
+template <int SIZE, bool SINGULAR>
+DEVICE void cholesky_in_place(real* packed, real* spare_row) {
+    for (int j = 0; j < SIZE; ++j) {
+        const real diagonal = packed[lower(j, j)];
+        FOR_TEAM_ROLLED(k, SIZE - j) {
+            const int i = j + k;
+            spare_row[i] = packed[lower(i, j)] - dot(packed + lower(i, 0), packed + lower(j, 0), j);
+        }
+        SYNC();
+        const real pivot = spare_row[j], rounding = SINGULAR ? 1e-13 * diagonal : splat(0.0);
+        real scale = select(pivot > rounding, 1.0 / sqrt(pivot), not_a_number());
+        if (SINGULAR) scale = select(fabs(pivot) <= rounding, 0.0, scale);
+        FOR_TEAM_ROLLED(k, SIZE - j) packed[lower(j + k, j)] = spare_row[j + k] * scale;
+        SYNC();
+    }
+}

@@ -1,0 +1,116 @@
+// Philox4x32-10 (Salmon, Moraes, Dror and Shaw 2011) and the variates made from it.
+// The counter is (position, block, sweep, chain), so no draw depends on any other.
+
+constexpr int GAMMA_ATTEMPTS = 63;
+constexpr int GAMMA_POSITIONS = 128;  // two for each attempt, and the last for small shapes
+
+struct Random {
+    word key[2], chain;
+    unsigned block, sweep;
+
+    METHOD explicit Random(const Args& args)
+        : key{to_word(args.stream(0)), to_word(args.stream(1))}, chain(to_word(args.stream(2))),
+          block(args.block), sweep(args.sweep) {}
+
+    // 52 bits, strictly inside (0, 1).
+    DEVICE real to_uniform(word high, word low) {
+        const word bits = ((high & 0xffffffffULL) << 20) | ((low & 0xffffffffULL) >> 12);
+        return from_bits(bits | 0x3ff0000000000000ULL) - (1.0 - 1.1102230246251565e-16);
+    }
+
+    // Two uniforms for each of COUNT positions. Only the low half of a word counts.
+    template <int COUNT>
+    METHOD void uniforms(unsigned position, real* out) const {
+        word a[COUNT], b[COUNT], c[COUNT], d[COUNT], first_key = key[0], second_key = key[1];
+        UNROLL for (int n = 0; n < COUNT; ++n) {
+            a[n] = word{} + (position + n);
+            b[n] = word{} + block;
+            c[n] = word{} + sweep;
+            d[n] = chain;
+        }
+        UNROLL for (int round = 0; round < 10; ++round) {
+            UNROLL for (int n = 0; n < COUNT; ++n) {
+                const word left = widening_product(a[n], 0xD2511F53u);
+                const word right = widening_product(c[n], 0xCD9E8D57u);
+                a[n] = (right >> 32) ^ (b[n] ^ first_key);
+                c[n] = (left >> 32) ^ (d[n] ^ second_key);
+                b[n] = right;
+                d[n] = left;
+            }
+            first_key += 0x9E3779B9ULL;
+            second_key += 0xBB67AE85ULL;
+        }
+        UNROLL for (int n = 0; n < COUNT; ++n) {
+            out[2 * n] = to_uniform(a[n], b[n]);
+            out[2 * n + 1] = to_uniform(c[n], d[n]);
+        }
+    }
+
+    // Two normals for each position, by Box and Muller's transform.
+    template <int COUNT>
+    METHOD void normals(unsigned position, real* out) const {
+        real radius[COUNT];
+        uniforms<COUNT>(position, out);
+        UNROLL for (int n = 0; n < COUNT; ++n) radius[n] = sqrt(-2.0 * log_positive(out[2 * n]));
+        UNROLL for (int n = 0; n < COUNT; ++n) {
+            real sine, cosine;
+            sincospi(2.0 * out[2 * n + 1] - 1.0, &sine, &cosine);
+            out[2 * n] = radius[n] * cosine;
+            out[2 * n + 1] = radius[n] * sine;
+        }
+    }
+
+    // Calls take(index, variate) for indices below count, shared out over the team.
+    template <bool NORMAL, class Take>
+    METHOD void each(int count, unsigned first_position, Take take) const {
+        constexpr int BATCH = 2 * INTERLEAVE;
+        FOR_TEAM_ROLLED(batch, (count + BATCH - 1) / BATCH) {
+            real values[BATCH];
+            const unsigned position = first_position + batch * INTERLEAVE;
+            if (NORMAL) normals<INTERLEAVE>(position, values);
+            else uniforms<INTERLEAVE>(position, values);
+            UNROLL for (int n = 0; n < BATCH; ++n)
+                if (batch * BATCH + n < count) take(batch * BATCH + n, values[n]);
+        }
+    }
+
+    METHOD void fill_normals(Tape tape, int count) const {
+        each<true>(count, 0, [&](int index, real value) { tape[index] = value; });
+        SYNC();
+    }
+};
+
+// Gamma variates by Marsaglia and Tsang (2000), on the log scale so that tiny shapes do not
+// underflow. One member of a team uses it, and calls `report` for the acceptance rate.
+struct Gammas {
+    real accepted = splat(0.0), proposed = splat(0.0);
+
+    METHOD real draw_log(const Random& random, int index, real shape) {
+        const unsigned origin = index * GAMMA_POSITIONS;
+        const mask small = shape < 1.0;
+        const real d = select(small, shape + 1.0, shape) - 1.0 / 3.0, c = 1.0 / sqrt(9.0 * d);
+        real value = not_a_number(), z[2], u[2];
+        mask waiting = shape > 0.0;
+        for (int attempt = 0; attempt < GAMMA_ATTEMPTS && any(waiting); ++attempt) {
+            random.normals<1>(origin + 2 * attempt, z);
+            random.uniforms<1>(origin + 2 * attempt + 1, u);
+            const real root = 1.0 + c * z[0], cube = root * root * root, log_cube = log(cube);
+            const mask passes =
+                waiting & (log_positive(u[0]) < 0.5 * z[0] * z[0] + d * (1.0 - cube + log_cube));
+            value = select(passes, log_positive(d) + log_cube, value);
+            proposed += select(waiting, 1.0, 0.0);
+            accepted += select(passes, 1.0, 0.0);
+            waiting = waiting & !passes;
+        }
+        if (any(small)) {
+            random.uniforms<1>(origin + GAMMA_POSITIONS - 1, u);
+            value = select(small, value + log_positive(u[0]) / shape, value);
+        }
+        return value;
+    }
+
+    METHOD void report(const Args& args) const {
+        args.gamma_tally.put(args.gamma_tally(0) + accepted, 0);
+        args.gamma_tally.put(args.gamma_tally(1) + proposed, 1);
+    }
+};

@@ -1,0 +1,59 @@
+"""The interface of an engine, and the NumPy engine, which runs each primitive's twin."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .chains import Chains
+from .kernel import Array, Kernel
+
+
+class Engine:
+    """Runs primitives and owns their arrays. The defaults suit arrays in host memory."""
+
+    name: str
+    xp: Any = np
+    # Enough chains in one launch to hide the cost of Python, and whether tiles gain from threads.
+    tile_chains: int
+    threaded = True
+
+    def describe(self) -> str:
+        raise NotImplementedError
+
+    def launch(self, kernel: Kernel, chains: Chains, arguments: Mapping[str, Any]) -> Any:
+        raise NotImplementedError
+
+    def upload(self, values: ArrayLike) -> Array:
+        return np.array(values, dtype=np.float64, order="C")
+
+    def download(self, array: Array) -> NDArray[np.float64]:
+        return np.asarray(array)
+
+    def settle(self, array: Array) -> Array:
+        """The array in the layout that `upload` gives, since layout can change a sum's rounding."""
+        return np.ascontiguousarray(array)
+
+    def tile_bytes(self) -> int:
+        """The memory that one tile of chains may use."""
+        return 512 * 2**20
+
+
+class NumpyEngine(Engine):
+    name = "numpy"
+    tile_chains = 256
+
+    def describe(self) -> str:
+        return f"NumPy {np.__version__}"
+
+    def launch(self, kernel: Kernel, chains: Chains, arguments: Mapping[str, Any]) -> Any:
+        shapes = kernel.check(chains, arguments).shapes
+        full = {
+            name: np.broadcast_to(self.settle(value), shapes[name]) if name in shapes else value
+            for name, value in arguments.items()
+        }
+        # As in the compiled kernels, a failing chain turns to NaN and the others go on.
+        with np.errstate(all="ignore"):
+            result = kernel.twin(chains, **full)
+        return tuple(map(self.settle, result)) if isinstance(result, tuple) else self.settle(result)

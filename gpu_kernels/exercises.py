@@ -1,0 +1,118 @@
+"""A small, seeded call of every primitive, for comparing engines and for building each kernel.
+
+The samples are ragged and have missing values and singular innovations. The two state sizes fall
+on either side of the point where a chain on the GPU changes from a thread to a team.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import dense, distributions, drifting, mixture, state_space, var
+from .chains import Chains, streams
+from .engine import Engine
+from .kernel import Array
+
+_LENGTHS = (11, 7, 11, 1, 10)
+_CHAINS, _DATES = len(_LENGTHS), 12
+
+
+@dataclass(frozen=True)
+class Exercise:
+    name: str
+    primitive: Callable[..., Any]
+    arguments: Mapping[str, Any]
+
+    def run(self, engine: Engine) -> list[Array]:
+        """The primitive's results on the host, and last the tally of its gamma proposals."""
+        chains = Chains(engine, streams(1, self.name, range(_CHAINS)), _LENGTHS)
+        chains.begin(3)
+        arguments = {
+            name: engine.upload(value) if isinstance(value, np.ndarray) else value
+            for name, value in self.arguments.items()
+        }
+        result = self.primitive(chains, **arguments)
+        results = result if isinstance(result, tuple) else (result,)
+        return [engine.download(array) for array in (*results, chains.gamma_tally)]
+
+
+def exercises() -> list[Exercise]:
+    calls = [("", *call) for call in _unsized(np.random.default_rng(0))]
+    for label, series, regressors in [("small ", 2, 2), ("large ", 3, 4)]:
+        generator = np.random.default_rng(series)
+        calls += [(label, *call) for call in _sized(generator, series, regressors)]
+    return [
+        Exercise(f"{number + 1}. {label}{primitive.__name__}", primitive, arguments)
+        for number, (label, primitive, arguments) in enumerate(calls)
+    ]
+
+
+_Calls = Iterator[tuple[Callable[..., Any], dict[str, Any]]]
+
+
+def _unsized(generator: np.random.Generator) -> _Calls:
+    shapes = np.exp(2 * generator.normal(size=(2, _CHAINS, 9)))
+    yield distributions.uniform, {"count": 7}
+    yield distributions.normal, {"count": 13}
+    yield distributions.gamma, {"shape": shapes[0]}
+    yield distributions.beta, {"shape": shapes[0], "other_shape": shapes[1]}
+    yield distributions.categorical, {"log_weights": generator.normal(size=(_CHAINS, 9, 4))}
+
+    shocks, log_variance, relations = generator.normal(size=(3, _CHAINS, _DATES, 3))
+    shocks[:, 4, 1] = np.nan
+    volatility = {"shocks": shocks, "log_variance": log_variance, "offset": np.full((1, 3), 1e-6)}
+    seven, ten = mixture.SEVEN_COMPONENTS[None], mixture.TEN_COMPONENTS[None]
+    yield mixture.draw_indicators, {**volatility, "table": seven, "weigh": False}
+    yield mixture.draw_indicators, {**volatility, "table": ten, "weigh": True}
+    yield mixture.mixture_log_weight, {**volatility, "table": ten}
+    yield var.impact_matrices, {"log_variance": log_variance, "relations": relations}
+
+
+def _sized(generator: np.random.Generator, series: int, regressors: int) -> _Calls:
+    states = series * regressors
+
+    def draw(*shape: int) -> Array:
+        return generator.normal(size=(_CHAINS, *shape))
+
+    def root(*shape: int) -> Array:
+        return 0.2 * np.tril(draw(*shape, shape[-1])) + np.eye(shape[-1])
+
+    full, singular = root(states), root(states) * (np.arange(states) != 1)
+    cov, degrees = full @ full.swapaxes(1, 2), states + 2.5 + np.arange(_CHAINS)
+    y = draw(_DATES, series)
+    y[:, 2], y[::2, 5, 0] = np.nan, np.nan
+
+    both = np.stack([cov, singular @ singular.swapaxes(1, 2)], axis=1)
+    yield dense.cholesky_each, {"matrices": both, "singular": True}
+    yield dense.solve_lower, {"root": full, "vector": draw(states), "transposed": series == 3}
+    yield dense.cross_product, {"columns": draw(_DATES, states), "noise_sd": np.exp(draw(_DATES))}
+    wishart = {"scale": cov, "degrees": degrees}
+    yield distributions.wishart_root, wishart
+    yield distributions.inverse_wishart_root, wishart
+    yield distributions.step_covariance_root, {**wishart, "path": draw(_DATES, states)}
+    yield var.is_stable, {"slopes": draw(_DATES, series, states) / states**0.5}
+
+    common = {"y": y, "initial_mean": draw(states), "initial_root": full}
+    regression = {**common, "x": draw(_DATES, regressors), "noise_root": root(_DATES, series)}
+    switches = 1.0 * (draw(_DATES, states) > 0)
+    switched = {**regression, "drift_root": singular, "drift_scale": switches}
+    yield drifting.smooth_drifting, {**regression, "drift_root": singular}
+    yield drifting.smooth_drifting, switched
+    yield drifting.smooth_drifting, {**regression, "drift_scale": abs(draw(1, states))}
+    yield drifting.drifting_likelihood, switched
+    yield drifting.filter_drifting, switched
+
+    general = {
+        **common,
+        "design": draw(_DATES, series, states),
+        "noise_sd": abs(draw(1, series)),
+        "transition": draw(_DATES, states, states) * (draw(_DATES, states, states) > 0.5) / 2,
+        "shock_loading": draw(1, states, series),
+        "shock_sd": abs(draw(_DATES, series)),
+        "state_intercept": draw(_DATES, states),
+    }
+    yield state_space.smooth_states, general
+    yield state_space.state_likelihood, general
+    yield state_space.filter_states, general

@@ -1,0 +1,1 @@
+"""Cases, Gibbs blocks, models and the sampling loop."""

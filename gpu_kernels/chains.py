@@ -35,6 +35,7 @@ class Chains:
         self.count: int = self.stream.shape[0]
         self.length = engine.upload(np.broadcast_to(lengths, (self.count,)))
         self.longest = int(lengths.max())
+        # Accepted and proposed counts, by step. Launches hold the address of the gamma sampler's.
         self.gamma_tally = engine.upload(np.zeros((self.count, 2)))
         self.tallies: dict[str, Array] = {"gamma": self.gamma_tally}
         self.sweep = 0
@@ -47,11 +48,14 @@ class Chains:
 
     def tally(self, step: str, accepted: Array) -> None:
         """Counts one proposal of a Metropolis step, for its reported acceptance rate."""
-        if step not in self.tallies:
-            self.tallies[step] = self.engine.upload(np.zeros((self.count, 2)))
-        counts = self.tallies[step]
+        counts = self.counts(step)
         counts[:, 0] += accepted
         counts[:, 1] += 1.0
+
+    def counts(self, step: str) -> Array:
+        if step not in self.tallies:
+            self.tallies[step] = self.engine.upload(np.zeros((self.count, 2)))
+        return self.tallies[step]
 
     def constant(self, values: ArrayLike) -> Array:
         """An array that all chains share, with a chain axis of 1; uploaded only once."""

@@ -22,6 +22,9 @@ class Program:
     fixed_scratch: int
     scratch_per_date: int
 
+    def scratch(self, dates: int) -> int:
+        return self.fixed_scratch + self.scratch_per_date * (dates + 1)
+
 
 @dataclass(frozen=True)
 class _Plan:
@@ -53,7 +56,7 @@ class CompiledEngine(Engine):
     def scratch_copies(self, chains: int) -> int:
         raise NotImplementedError
 
-    def program(self, variant: Variant) -> Program:
+    def build(self, variant: Variant) -> Program:
         with self._locks.setdefault(variant, threading.Lock()):
             if variant not in self._programs:
                 self._programs[variant] = self.load(variant)
@@ -92,7 +95,7 @@ class CompiledEngine(Engine):
 
     def _plan(self, kernel: Kernel, chains: Chains, arguments: Mapping[str, Any]) -> _Plan:
         call = kernel.check(chains, arguments)
-        program = self.program(call.variant)
+        program = self.build(call.variant)
         names = list(kernel.signature.arrays)
         arrays = {name: arguments[name] for name in arguments if name in call.shapes}
         arrays |= {name: self.empty(call.shapes[name]) for name in kernel.returns}
@@ -102,10 +105,9 @@ class CompiledEngine(Engine):
         tail = struct.pack(f"={len(strides) + 2}q", chains.count, call.dates, *strides)
         if head.size + len(tail) != program.launch_bytes:
             raise EngineError(f"{call.variant} expects its arguments in another layout")
-        scratch = program.fixed_scratch + program.scratch_per_date * (call.dates + 1)
         return _Plan(
             program,
-            scratch * self.scratch_copies(chains.count),
+            program.scratch(call.dates) * self.scratch_copies(chains.count),
             tuple(call.shapes[name] for name in kernel.returns),
             tuple(names.index(name) for name in arrays),
             tuple(self.address(implicit[name]) if name in implicit else 0 for name in names),

@@ -88,6 +88,9 @@ class CudaEngine(CompiledEngine):
     def scratch_copies(self, chains: int) -> int:
         return chains
 
+    def scratch_bytes(self, variant: Variant, dates: int) -> int:
+        return 8 * self.build(variant).scratch(dates)
+
     def upload(self, values: ArrayLike) -> Array:
         host = np.asarray(values, dtype=np.float64)
         return self.xp.array(host, order=_order(host.shape))

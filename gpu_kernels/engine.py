@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .chains import Chains
 from .kernel import Array, Kernel
+from .signature import Variant
 
 
 class Engine:
@@ -24,6 +25,14 @@ class Engine:
 
     def launch(self, kernel: Kernel, chains: Chains, arguments: Mapping[str, Any]) -> Any:
         raise NotImplementedError
+
+    def build(self, variant: Variant) -> object:
+        """Makes a kernel ready ahead of its first launch."""
+        return None
+
+    def scratch_bytes(self, variant: Variant, dates: int) -> int:
+        """The memory that a kernel needs for each chain of a launch, beyond its arguments."""
+        return 0
 
     def upload(self, values: ArrayLike) -> Array:
         return np.array(values, dtype=np.float64, order="C")
@@ -47,6 +56,12 @@ class NumpyEngine(Engine):
     def describe(self) -> str:
         return f"NumPy {np.__version__}"
 
+    def scratch_bytes(self, variant: Variant, dates: int) -> int:
+        sizes = dict(variant.constants)
+        states = sizes.get("M", 0)
+        # A smoother keeps a few n x m arrays for each date, and the general one a covariance too.
+        return 8 * dates * states * (3 * sizes.get("N", 0) + 6 + states * ("S" in sizes))
+
     def launch(self, kernel: Kernel, chains: Chains, arguments: Mapping[str, Any]) -> Any:
         shapes = kernel.check(chains, arguments).shapes
         full = {
@@ -57,3 +72,14 @@ class NumpyEngine(Engine):
         with np.errstate(all="ignore"):
             result = kernel.twin(chains, **full)
         return tuple(map(self.settle, result)) if isinstance(result, tuple) else self.settle(result)
+
+
+class Rehearsal(NumpyEngine):
+    """Notes which kernels a compiled engine would need for the same calls."""
+
+    def __init__(self) -> None:
+        self.variants: dict[Variant, None] = {}
+
+    def launch(self, kernel: Kernel, chains: Chains, arguments: Mapping[str, Any]) -> Any:
+        self.variants[kernel.check(chains, arguments).variant] = None
+        return super().launch(kernel, chains, arguments)

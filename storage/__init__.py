@@ -1,0 +1,1 @@
+"""Data in (readers, bundled sets) and draws out (the run file and its checkpoints)."""

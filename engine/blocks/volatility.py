@@ -1,0 +1,58 @@
+"""Stochastic volatility through a normal mixture, with the mixture's error removed by default."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ...gpu_kernels.chains import Chains
+from ...gpu_kernels.kernel import Array
+from ...gpu_kernels.mixture import (
+    SEVEN_COMPONENTS,
+    TEN_COMPONENTS,
+    draw_indicators,
+    mixture_log_weight,
+)
+from .metropolis import accept
+
+# "exact" proposes from the ten components and corrects by Metropolis-Hastings.
+Mixture = Literal["exact", "ten", "seven"]
+
+MIXTURE_HELP = "exact, or the uncorrected mixture with ten or seven components"
+OFFSET_HELP = "the c in log(e^2 + c), in the data's units; unset, 1e-8 of each shock's variance"
+_RELATIVE_OFFSET = 1e-8
+
+
+def offsets(offset: float | None, typical_variances: ArrayLike) -> NDArray[np.float64]:
+    variances = np.asarray(typical_variances, dtype=np.float64)
+    return _RELATIVE_OFFSET * variances if offset is None else np.full(variances.shape, offset)
+
+
+class Indicators:
+    """Mixture indicators, given which `observations` = log variance + `noise_sd` * normal.
+
+    Draw them after every block that integrates them out, and just before those that use them
+    (Del Negro and Primiceri 2015). Pass each new log variance through `accepts`.
+    shocks and log_variance: (chain, date, n); offset: (chain, n).
+    """
+
+    def __init__(
+        self, chains: Chains, shocks: Array, log_variance: Array, offset: Array, mixture: Mixture
+    ) -> None:
+        table = chains.constant(SEVEN_COMPONENTS if mixture == "seven" else TEN_COMPONENTS)
+        self._chains, self._exact = chains, mixture == "exact"
+        self._fixed = {"shocks": shocks, "offset": offset, "table": table}
+        self.observations, self.noise_sd, weights = draw_indicators(
+            chains, log_variance=log_variance, weigh=self._exact, **self._fixed
+        )
+        self._log_weight = weights.sum(axis=1)
+
+    def accepts(self, proposal: Array, step: str = "volatility") -> Array:
+        """Whether each chain takes a proposal that is reversible under the mixture's posterior."""
+        chains = self._chains
+        if not self._exact:
+            return chains.length > 0
+        log_weight = mixture_log_weight(chains, log_variance=proposal, **self._fixed).sum(axis=1)
+        accepted = accept(chains, step, log_weight - self._log_weight)
+        self._log_weight = chains.xp.where(accepted, log_weight, self._log_weight)
+        return accepted

@@ -1,0 +1,62 @@
+"""Coefficients that follow a random walk whose steps have an inverse-Wishart covariance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...gpu_kernels.chains import Chains
+from ...gpu_kernels.dense import cholesky
+from ...gpu_kernels.distributions import normal, step_covariance_root
+from ...gpu_kernels.drifting import smooth_drifting
+from ...gpu_kernels.kernel import Array
+from ..model import Arrays
+
+
+def walk_prior(
+    name: str, mean: ArrayLike, cov: ArrayLike, scale: ArrayLike, degrees: float
+) -> dict[str, ArrayLike]:
+    """Inputs for a walk that is N(mean, cov) at the first date, with steps IW(scale, degrees)."""
+    return {
+        f"{name}.mean": mean,
+        f"{name}.root": np.linalg.cholesky(np.asarray(cov, dtype=np.float64)),
+        f"{name}.scale": scale,
+        f"{name}.degrees": degrees,
+    }
+
+
+@dataclass(frozen=True)
+class Walk:
+    """The walk whose prior is in `inputs` under this name. A `drift` is its steps' Cholesky root."""
+
+    chains: Chains
+    inputs: Arrays
+    name: str
+
+    def prior(self, part: str) -> Array:
+        return self.inputs[f"{self.name}.{part}"]
+
+    def start(self, dates: int) -> tuple[Array, Array]:
+        """A flat path at a draw from the first date's prior, and a drift scattered about its own."""
+        chains, xp = self.chains, self.chains.xp
+        size = self.prior("mean").shape[1]
+        z = normal(chains, size + 1)
+        level = self.prior("mean") + (self.prior("root") * z[:, None, 1:]).sum(axis=2)
+        path = xp.where(chains.inside(dates)[:, :, None], level[:, None], 0.0)
+        typical = self.prior("scale") / self.prior("degrees")[:, None, None]
+        return path, cholesky(chains, typical) * xp.exp(0.5 * z[:, :1, None])
+
+    def draw_path(self, y: Array, drift: Array, **measurement: Array) -> tuple[Array, Array]:
+        """The path and the residuals of y; `measurement` is x and the noise of smooth_drifting."""
+        return smooth_drifting(
+            self.chains,
+            y,
+            initial_mean=self.prior("mean"),
+            initial_root=self.prior("root"),
+            drift_root=drift,
+            **measurement,
+        )
+
+    def draw_drift(self, path: Array) -> Array:
+        degrees = self.prior("degrees") + (self.chains.length - 1.0)
+        return step_covariance_root(self.chains, path, self.prior("scale"), degrees)

@@ -1,0 +1,96 @@
+"""Expands units, recursive windows and a grid of settings into cases."""
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ..storage.dates import parse_date
+from ..storage.errors import InputError
+from ..storage.frames import about, by_unit
+from .model import Model, Problem
+
+
+@dataclass(frozen=True)
+class Case:
+    """One posterior. `axes` holds its value on each batch axis that the run uses."""
+
+    unit: str
+    axes: Mapping[str, Any]
+    model: Model
+    problem: Problem
+
+
+def case_name(axes: Mapping[Any, Any]) -> str:
+    return ", ".join(
+        str(value) if key == "unit" else f"{key}={value:g}" if isinstance(value, float)
+        else f"{key}={value}"
+        for key, value in axes.items()
+    )  # fmt: skip
+
+
+def checked_grid(model: Model, sweep: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """The grid with each value in the form that the model stores."""
+    grid = {}
+    for key, values in sweep.items():
+        several = isinstance(values, Iterable) and not isinstance(values, str)
+        listed = list(values) if several else [values]
+        grid[key] = [model.replace(**{key: v}).model_dump(mode="json")[key] for v in listed]
+        if not listed:
+            raise InputError(f"The sweep over {key} has no values; give at least one.")
+        if any(grid[key].count(value) > 1 for value in grid[key]):
+            raise InputError(f"The sweep over {key} repeats a value; give each once.")
+    return grid
+
+
+def window_ends(windows: str | Iterable[Any] | None, data: pd.DataFrame) -> list[str]:
+    """The sample ends meant by FIRST:LAST:STEP or by a list of dates."""
+    if windows is None:
+        return []
+    dates = data.index.get_level_values("date")
+    if isinstance(windows, str):
+        parts = windows.split(":")
+        step = parts[2] if len(parts) == 3 else "1"
+        if len(parts) not in (2, 3) or not step.isdecimal() or int(step) == 0:
+            raise InputError(
+                f"Windows {windows!r} must be FIRST:LAST:STEP, with STEP a number of periods, "
+                f"such as {dates.max() - 8}:{dates.max()}:4."
+            )
+        first, last = (parse_date(part, dates, last=True) for part in parts[:2])
+        ends = list(pd.period_range(first, last)[:: int(step)])
+    else:
+        ends = sorted({parse_date(end, dates, last=True) for end in windows})
+    if not ends:
+        raise InputError(f"Windows {windows!r} hold no date; the first must not follow the last.")
+    if ends[0] < dates.min() or ends[-1] > dates.max():
+        raise InputError(
+            f"The windows end between {ends[0]} and {ends[-1]}, but the data run from "
+            f"{dates.min()} to {dates.max()}; choose ends within them."
+        )
+    return [str(end) for end in ends]
+
+
+def expand(
+    model: Model, data: pd.DataFrame, grid: Mapping[str, Sequence[Any]], ends: Sequence[str]
+) -> list[Case]:
+    points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+    models = [model.replace(**point) for point in points]
+    cases = []
+    for (unit, rows), end in itertools.product(by_unit(data).items(), ends or [""]):
+        window = rows.loc[: pd.Period(end, rows.index.freq)] if end else rows
+        place = {key: value for key, value in [("unit", unit), ("window_end", end)] if value}
+        for point, variant in zip(points, models, strict=True):
+            axes = {**place, **{key: _label(value, grid[key]) for key, value in point.items()}}
+            # A mistake in the data is the same at every point of a grid of priors.
+            with about(case_name(axes if variant.structure() != model.structure() else place)):
+                cases.append(Case(unit, axes, variant, variant.prepare(window)))
+    return cases
+
+
+def _label(value: Any, axis: Sequence[Any]) -> Any:
+    """An axis is stored as numbers if all its values are, and otherwise as text."""
+    if all(isinstance(each, int | float) and not isinstance(each, bool) for each in axis):
+        return value
+    return ",".join(map(str, value)) if isinstance(value, list) else str(value)

@@ -1,0 +1,97 @@
+"""What a model provides. docs/adding-a-model.md walks through one."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+import pandas as pd
+import pydantic
+from numpy.typing import ArrayLike
+
+from ..gpu_kernels.chains import Chains
+from ..gpu_kernels.kernel import Array
+from ..storage.run_layout import Variable
+from .settings import Settings
+
+# Arrays by name, each with the chain as its first axis.
+Arrays = dict[str, Array]
+
+MODELS: dict[str, type["Model"]] = {}
+
+
+class Schedule(Settings):
+    """How long to sample: `burn` sweeps, then `draws` kept, one in every `thin` sweeps."""
+
+    chains: int = pydantic.Field(8, ge=1)
+    burn: int = pydantic.Field(2000, ge=0)
+    draws: int = pydantic.Field(250, ge=1)
+    thin: int = pydantic.Field(10, ge=1)
+    seed: int = pydantic.Field(0, ge=0)
+
+    @property
+    def sweeps(self) -> int:
+        return self.burn + self.draws * self.thin
+
+    def draws_after(self, sweeps: int) -> int:
+        return max(0, sweeps - self.burn) // self.thin
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One case's data and prior as plain arrays, with the labels of the model's dimensions.
+
+    `dated` arrays have the date as their first axis, and are padded with zeros to share a launch.
+    """
+
+    dates: pd.PeriodIndex
+    labels: Mapping[str, Sequence[str]]
+    dated: Mapping[str, ArrayLike]
+    fixed: Mapping[str, ArrayLike] = field(default_factory=dict)
+
+
+class _OnlyInPrepare:
+    def __repr__(self) -> str:
+        return "<a prior setting: pass it to the sweep through Problem.fixed>"
+
+
+class Model(Settings):
+    """A model's settings and its Gibbs sampler, written once for every engine."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    variables: ClassVar[Mapping[str, Variable]]
+    # The variables that a report plots.
+    headline: ClassVar[tuple[str, ...]] = ()
+    schedule: ClassVar[Schedule] = Schedule()
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        if "name" in vars(cls):
+            MODELS[cls.name] = cls
+
+    def prepare(self, data: pd.DataFrame) -> Problem:
+        """Checks one case's data, indexed by date, and builds its prior. Runs on the host."""
+        raise NotImplementedError
+
+    def start(self, chains: Chains, inputs: Arrays) -> Arrays:
+        """The first state, spread out enough for R-hat to mean something."""
+        raise NotImplementedError
+
+    def sweep(self, chains: Chains, inputs: Arrays, state: Arrays) -> Arrays:
+        """The next state, with the names and shapes of the last. NaN in it fails the chain."""
+        raise NotImplementedError
+
+    def record(
+        self, chains: Chains, inputs: Arrays, state: Arrays
+    ) -> Mapping[str, Array | Callable[[], Array]]:
+        """Each of `variables`. One that is costly may be a function, called only if it is kept."""
+        return state
+
+    def structure(self) -> Self:
+        """The model as a launch sees it: a sweep that reads a prior setting fails loudly."""
+        fields = type(self).model_fields
+        hidden = [name for name, info in fields.items() if info.json_schema_extra]
+        return self.model_copy(update=dict.fromkeys(hidden, _ONLY_IN_PREPARE))
+
+
+_ONLY_IN_PREPARE = _OnlyInPrepare()

@@ -1,0 +1,58 @@
+"""Checks of one case's data, and the regressors that autoregressions share."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..storage.errors import InputError
+
+
+def common_sample(data: pd.DataFrame, needed: int, why: str) -> pd.DataFrame:
+    """The rows from the first to the last date at which every series is known.
+
+    They must number at least `needed`, with no gap, hole or constant series among them.
+    """
+    for name, column in data.items():
+        if column.isna().all():
+            raise InputError(f"{name} has no values in the sample; leave it out.")
+    complete = data.dropna().index
+    if complete.empty:
+        raise InputError("There is no date at which all the series are known; leave some out.")
+    sample = data.loc[complete[0] : complete[-1]]
+    absent = pd.period_range(complete[0], complete[-1]).difference(sample.index)
+    if len(absent):
+        more = f" and {len(absent) - 1} more dates are" if len(absent) > 1 else " is"
+        raise InputError(
+            f"The dates have a gap: {absent[0]}{more} missing. Add the rows, or choose a sample "
+            "on one side of the gap (--start, --end)."
+        )
+    for name, column in sample.items():
+        if column.isna().any():
+            raise InputError(
+                f"{name} has no value at {column.isna().idxmax()}. Fill it in, or choose a "
+                "sample on one side of it (--start, --end)."
+            )
+    if len(sample) < needed:
+        raise InputError(
+            f"There are too few rows: {len(sample)} ({complete[0]} to {complete[-1]}), where "
+            f"the model needs {needed} ({why}). Give more data, or lower those settings."
+        )
+    require_variation(sample, "the sample")
+    return sample
+
+
+def require_variation(rows: pd.DataFrame, where: str) -> None:
+    for name, column in rows.items():
+        if np.ptp(column) <= 1e-12 * column.abs().max():
+            raise InputError(
+                f"{name} is constant over {where} ({rows.index[0]} to {rows.index[-1]}); "
+                "leave it out, or choose other dates."
+            )
+
+
+def lagged(sample: pd.DataFrame, lags: int) -> tuple[NDArray[np.float64], list[str]]:
+    """A constant and the lags of every series, for each row after the first `lags`."""
+    values, count = sample.to_numpy(), len(sample) - lags
+    blocks = [values[lags - lag :][:count] for lag in range(1, lags + 1)]
+    names = [f"{name}.L{lag}" for lag in range(1, lags + 1) for name in sample.columns]
+    return np.column_stack([np.ones(count), *blocks]), ["const", *names]

@@ -1,0 +1,44 @@
+"""Checked, immutable settings, which accept text as well as values."""
+
+from typing import Any, Self
+
+import numpy as np
+import pydantic
+
+from ..storage.errors import InputError, unknown
+
+
+def prior(default: Any, description: str, **limits: Any) -> Any:
+    """A setting that only `Model.prepare` reads, so that cases may differ in it within a launch."""
+    return pydantic.Field(
+        default, description=description, json_schema_extra={"prior": True}, **limits
+    )
+
+
+def structural(default: Any, description: str, **limits: Any) -> Any:
+    """A setting that a sweep may read. Cases that differ in it are sampled in separate tiles."""
+    return pydantic.Field(default, description=description, **limits)
+
+
+class Settings(pydantic.BaseModel):
+    model_config = pydantic.ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    def __init__(self, /, **settings: Any) -> None:
+        fields = type(self).model_fields
+        for name in settings:
+            if name not in fields:
+                raise unknown("setting", name, fields)
+        plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in settings.items()}
+        try:
+            super().__init__(**plain)
+        except pydantic.ValidationError as failure:
+            error = failure.errors()[0]
+            if isinstance(cause := error.get("ctx", {}).get("error"), InputError):
+                raise cause from None
+            name = str(error["loc"][0])
+            rule = error["msg"].replace("Input should", "it must")
+            raise InputError(f"{name} cannot be {settings.get(name)!r}: {rule}.") from None
+
+    def replace(self, /, **changes: Any) -> Self:
+        """A checked copy with some settings changed."""
+        return type(self)(**{**self.model_dump(), **changes})

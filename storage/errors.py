@@ -1,0 +1,21 @@
+"""The error for a mistake that the user can mend."""
+
+import difflib
+from collections.abc import Iterable
+
+_LISTED = 12
+
+
+class InputError(ValueError):
+    """Bad data, settings or files. The message names the cause and the cure."""
+
+
+def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
+    """An error for a name that is not among those known, with the likeliest one meant."""
+    names = [str(each) for each in known]
+    folded = {each.casefold(): each for each in names}
+    close = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    hint = f" Did you mean {folded[close[0]]!r}?" if close else ""
+    more = f" and {len(names) - _LISTED} more" if len(names) > 2 * _LISTED else ""
+    listed = ", ".join(names[:_LISTED] if more else names) or "nothing"
+    return InputError(f"There is no {kind} {name!r}.{hint} Choose from: {listed}{more}.")

@@ -1,0 +1,50 @@
+"""Many-chain Bayesian samplers for models of structural change.
+
+The names here are the public surface. They load on first use, so that the command starts at once.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .engine.linear_gaussian import DriftingRegression as DriftingRegression
+    from .engine.linear_gaussian import StateSpace as StateSpace
+    from .engine.models import TVPVAR as TVPVAR
+    from .experiments.launch import open_run as open  # noqa: F401
+    from .experiments.launch import resume as resume
+    from .experiments.launch import sample as sample
+    from .experiments.run import Run as Run
+    from .experiments.statistics import ConvergenceWarning as ConvergenceWarning
+    from .gpu_kernels.errors import EngineError as EngineError
+    from .storage import datasets as datasets
+    from .storage.errors import InputError as InputError
+    from .storage.tables import read as read
+
+_HOMES = {
+    "ConvergenceWarning": "experiments.statistics:ConvergenceWarning",
+    "DriftingRegression": "engine.linear_gaussian:DriftingRegression",
+    "EngineError": "gpu_kernels.errors:EngineError",
+    "InputError": "storage.errors:InputError",
+    "Run": "experiments.run:Run",
+    "StateSpace": "engine.linear_gaussian:StateSpace",
+    "TVPVAR": "engine.models:TVPVAR",
+    "datasets": "storage.datasets:",
+    "open": "experiments.launch:open_run",
+    "read": "storage.tables:read",
+    "resume": "experiments.launch:resume",
+    "sample": "experiments.launch:sample",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version(__name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    home, _, attribute = _HOMES[name].partition(":")
+    module = importlib.import_module(f".{home}", __name__)
+    return getattr(module, attribute) if attribute else module
+
+
+def __dir__() -> list[str]:
+    return sorted(_HOMES)

@@ -22,6 +22,11 @@ class Case:
     model: Model
     problem: Problem
 
+    def variables(self, wanted: Iterable[str]) -> list[str]:
+        """Those that exist for these data: one series, say, has no relations."""
+        labels = {"date": ["any"], **self.problem.labels}
+        return [n for n in wanted if all(labels.get(dim) for dim in self.model.variables[n].dims)]
+
 
 def case_name(axes: Mapping[Any, Any]) -> str:
     return ", ".join(

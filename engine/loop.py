@@ -49,7 +49,9 @@ class Loop:
                     length, estimated = _FIRST_ROUND, False
                     while (done := self.writer.sweeps) < self.schedule.sweeps:
                         until, began = min(done + length, self.schedule.sweeps), time.perf_counter()
-                        busy = sum(each(self._advance, *zip(*tiles, strict=True), [until] * len(tiles)))
+                        busy = sum(
+                            each(self._advance, *zip(*tiles, strict=True), [until] * len(tiles))
+                        )
                         self.writer.commit(until, self.schedule.draws_after(until))
                         sweeping = busy / min(self.threads, len(tiles))
                         overhead = time.perf_counter() - began - sweeping
@@ -81,7 +83,9 @@ class Loop:
                 return 0.0
             tile.sweep()
             if tile.sweeps > self.writer.sweeps:
-                if (draws := schedule.draws_after(tile.sweeps)) > schedule.draws_after(tile.sweeps - 1):
+                if (draws := schedule.draws_after(tile.sweeps)) > schedule.draws_after(
+                    tile.sweeps - 1
+                ):
                     recorder.keep(draws - 1)
                 self.reporter.advance(tile.chains.count)
         # A GPU's queue may still hold sweeps, which must not count as the checkpoint's time.

@@ -69,6 +69,11 @@ class Model(Settings):
         if "name" in vars(cls):
             MODELS[cls.name] = cls
 
+    @classmethod
+    def examples(cls) -> list[tuple[Self, pd.DataFrame]]:
+        """Settings and short data that between them launch every kernel at its usual size."""
+        return []
+
     def prepare(self, data: pd.DataFrame) -> Problem:
         """Checks one case's data, indexed by date, and builds its prior. Runs on the host."""
         raise NotImplementedError

@@ -77,8 +77,7 @@ class Group:
         """One sweep of one chain in NumPy shows the state's shape and the kernels needed."""
         number, case = next(iter(cases.items()))
         dates = max(len(each.problem.dates) for each in cases.values())
-        labels = {"date": ["any"], **case.problem.labels}
-        kept = [n for n in keep if all(labels.get(dim) for dim in case.model.variables[n].dims)]
+        kept = case.variables(keep)
         engine = Rehearsal()
         tile = Tile(engine, [Segment(number, case, range(1))], 0, dates)
         tile.start()
@@ -100,7 +99,9 @@ class Group:
             last = min(first + size, rows)
             tile = []
             for position in range(first // chains, (last - 1) // chains + 1):
-                own = range(max(0, first - position * chains), min(chains, last - position * chains))
+                own = range(
+                    max(0, first - position * chains), min(chains, last - position * chains)
+                )
                 tile.append(Segment(numbers[position], self.cases[numbers[position]], own))
             tiles.append(tile)
         return tiles
@@ -129,10 +130,14 @@ class Plan:
     def _labels(self) -> dict[str, list[str]]:
         """Each dimension's labels over all cases. A case is NaN at those that it lacks."""
         problems = [case.problem for case in self.cases]
-        dates = pd.period_range(min(p.dates[0] for p in problems), max(p.dates[-1] for p in problems))
+        dates = pd.period_range(
+            min(p.dates[0] for p in problems), max(p.dates[-1] for p in problems)
+        )
         dims = _union(variable.dims for variable in self.variables.values())
         return {
-            dim: list(map(str, dates)) if dim == "date" else _union(p.labels.get(dim, ()) for p in problems)
+            dim: list(map(str, dates))
+            if dim == "date"
+            else _union(p.labels.get(dim, ()) for p in problems)
             for dim in dims
         }
 

@@ -47,7 +47,9 @@ def start_run(
         _sample(plan, path, engine, threads, reporter)
 
 
-def resume_run(path: Path, engine_name: str | None, threads: int | None, reporter: Reporter) -> None:
+def resume_run(
+    path: Path, engine_name: str | None, threads: int | None, reporter: Reporter
+) -> None:
     """By default on the engine that began the run, since engines agree only to rounding."""
     threads = thread_count(threads)
     header = read_header(path)
@@ -93,5 +95,7 @@ def _sample(plan: Plan, path: Path, engine: Engine, threads: int, reporter: Repo
         try:
             Loop(plan, writer, engine, threads, reporter).run()
         except KeyboardInterrupt:
-            reporter.say(f"Stopped. `manychain resume {path}` goes on from sweep {writer.sweeps:,}.")
+            reporter.say(
+                f"Stopped. `manychain resume {path}` goes on from sweep {writer.sweeps:,}."
+            )
             raise

@@ -80,9 +80,13 @@ class Tile:
         with np.errstate(all="ignore"):
             values = self.model.record(self.chains, self.inputs, self.state)
             for name in names:
-                value = self.engine.download(values[name]() if callable(values[name]) else values[name])
+                value = self.engine.download(
+                    values[name]() if callable(values[name]) else values[name]
+                )
                 shape = (-1, *[1] * (value.ndim - 1))
-                recorded[name] = np.where(failed.reshape(shape), np.nan, value) if failed.any() else value
+                recorded[name] = (
+                    np.where(failed.reshape(shape), np.nan, value) if failed.any() else value
+                )
         return recorded
 
     def shape(self) -> StateShape:
@@ -106,7 +110,8 @@ class Tile:
         for step in shape.steps:
             self.chains.counts(step)[...] = upload(next(parts))
         self.state = {
-            name: upload(next(parts).reshape(len(words), *own)) for name, own in shape.arrays.items()
+            name: upload(next(parts).reshape(len(words), *own))
+            for name, own in shape.arrays.items()
         }
 
 

@@ -1,0 +1,1 @@
+"""Posterior analysis, tables, figures and reports."""

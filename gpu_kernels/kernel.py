@@ -95,7 +95,9 @@ def kernel(
             named = {**defaults, **dict(zip(names, values, strict=False)), **named}
             arguments = {name: value for name, value in named.items() if value is not None}
             if not required <= arguments.keys() <= allowed or len(values) > len(names):
-                raise TypeError(f"{twin.__name__} takes {sorted(allowed)}, needs {sorted(required)}")
+                raise TypeError(
+                    f"{twin.__name__} takes {sorted(allowed)}, needs {sorted(required)}"
+                )
             chains.block += random
             return chains.engine.launch(declared, chains, arguments)
 

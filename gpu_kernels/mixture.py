@@ -1,7 +1,8 @@
 """The normal mixtures that make stochastic volatility conditionally Gaussian.
 
 A shock e with log variance h has log(e^2 + offset) = h + x, where x is log chi-square. A table has
-a row (weight, mean, variance) for each component of an approximation to the density of x.
+a row (weight, mean, variance) for each component of an approximation to the density of x,
+with the widest component last.
 Shapes, after the chain axis: shocks and log_variance (date, n); offset (n,); table (component, 3).
 """
 
@@ -16,13 +17,13 @@ from .signature import Signature
 # Kim, Shephard and Chib (1998), whose printed means leave out the shift of -1.2704.
 SEVEN_COMPONENTS = np.array(
     [
-        [0.00730, -10.12999, 5.79596],
         [0.10556, -3.97281, 2.61369],
         [0.00002, -8.56686, 5.17950],
         [0.04395, 2.77786, 0.16735],
         [0.34001, 0.61942, 0.64009],
         [0.24566, 1.79518, 0.34023],
         [0.25750, -1.08819, 1.26261],
+        [0.00730, -10.12999, 5.79596],
     ]
 ) - [0.0, 1.2704, 0.0]
 
@@ -45,7 +46,7 @@ TEN_COMPONENTS = np.array(
 _MIXTURE = Signature(
     "mixture.cu",
     {"shocks": "dates N", "log_variance": "dates N", "offset": "N", "table": "J 3"},
-    {"observations": "dates N", "noise_sd": "dates N", "log_weight": "N"},
+    {"observations": "dates N", "noise_sd": "dates N", "log_weight": ""},
 )
 
 
@@ -58,10 +59,9 @@ def _evaluate(
     x = np.where(seen, log_squares - log_variance, 0.0)
     weight, mean, variance = table.T[..., None, None]
     exponents = np.log(weight / np.sqrt(variance)) - (x - mean) ** 2 / (2 * variance)
-    peak = exponents.max(axis=0)
-    cumulative = np.exp(exponents - peak).cumsum(axis=0)
-    log_ratio = (x - np.exp(x)) / 2 - peak - np.log(cumulative[-1])
-    return log_squares, cumulative, np.where(seen, log_ratio, 0.0).sum(axis=1)
+    cumulative = np.exp(exponents - exponents[-1]).cumsum(axis=0)
+    log_ratio = (x - np.exp(x)) / 2 - exponents[-1] - np.log(cumulative[-1])
+    return log_squares, cumulative, np.where(seen, log_ratio, 0.0).sum(axis=(1, 2))
 
 
 @kernel(_MIXTURE, "observations noise_sd log_weight", random=True, ragged=True)
@@ -85,5 +85,5 @@ def draw_indicators(
 def mixture_log_weight(
     chains: Chains, shocks: Array, log_variance: Array, offset: Array, table: Array
 ) -> Array:
-    """(chain, n): the log of the exact likelihood over the mixture's, summed over the dates."""
+    """(chain,): the log of the exact likelihood of the shocks over the mixture's."""
     return _evaluate(chains, shocks, log_variance, offset, table)[2]

@@ -65,7 +65,9 @@ def _forward(
             cov = transition @ cov @ transition.swapaxes(1, 2) + square(loading[:, t])
             cov = (cov + cov.swapaxes(1, 2)) / 2
         design, noise_cov = system["design"][:, t], square(noise_root[:, t])
-        update = Update.of(mean, cov, shifted_y[:, t], design, noise_cov, chains.inside(dates)[:, t])
+        update = Update.of(
+            mean, cov, shifted_y[:, t], design, noise_cov, chains.inside(dates)[:, t]
+        )
         mean, cov = update.apply(mean, cov)
         yield update, mean, cov
 

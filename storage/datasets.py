@@ -4,7 +4,7 @@ Each function takes `series`, `start` and `end` as `manychain.read` does.
 """
 
 from collections.abc import Sequence
-from importlib import resources
+from pathlib import Path
 
 import pandas as pd
 
@@ -15,35 +15,46 @@ __all__ = ["germany_annual", "oecd_panel", "us_monthly", "us_quarterly", "world_
 _Series = Sequence[str] | str | None
 
 
-def _load(
-    name: str, series: _Series, start: object, end: object, unit: str | None = None
+def _path(name: str) -> Path:
+    return Path(__file__).with_name("data") / f"{name}.csv"
+
+
+def us_quarterly(
+    series: _Series = None, *, start: object = None, end: object = None
 ) -> pd.DataFrame:
-    with resources.as_file(resources.files(__package__) / "data" / f"{name}.csv") as path:
-        return read(path, series, unit=unit, start=start, end=end)
-
-
-def us_quarterly(series: _Series = None, *, start: object = None, end: object = None) -> pd.DataFrame:
     """18 US series under their FRED names, 1947Q1 to 2022Q3."""
-    return _load("us_quarterly", series, start, end)
+    return read(_path("us_quarterly"), series, start=start, end=end)
 
 
 def us_monthly(series: _Series = None, *, start: object = None, end: object = None) -> pd.DataFrame:
     """US unemployment, prices, rates, real-estate loans and recessions, 1947-01 to 2022-09."""
-    return _load("us_monthly", series, start, end)
+    return read(_path("us_monthly"), series, start=start, end=end)
 
 
 def oecd_panel(series: _Series = None, *, start: object = None, end: object = None) -> pd.DataFrame:
     """Real GDP, age structure, openness and government size for 22 countries, 1950 to 2011."""
-    return _load("oecd_panel", series, start, end, unit="country")
+    return read(_path("oecd_panel"), series, unit="country", start=start, end=end)
 
 
-def world_panel(series: _Series = None, *, start: object = None, end: object = None) -> pd.DataFrame:
+def world_panel(
+    series: _Series = None, *, start: object = None, end: object = None
+) -> pd.DataFrame:
     """Real GDP in two vintages, and age structure, for 62 countries."""
-    return _load("world_panel", series, start, end, unit="country")
+    return read(_path("world_panel"), series, unit="country", start=start, end=end)
 
 
 def germany_annual(
     series: _Series = None, *, start: object = None, end: object = None
 ) -> pd.DataFrame:
     """German hours per worker, employment and population aged 15 to 64."""
-    return _load("germany_annual", series, start, end)
+    return read(_path("germany_annual"), series, start=start, end=end)
+
+
+def read_named(
+    sources: Sequence[str], series: _Series, unit: str | None, start: object, end: object
+) -> pd.DataFrame:
+    """`read`, where a source that is no file may be the name of a bundled set."""
+    bundled = [name for name in sources if name in __all__ and not Path(name).exists()]
+    panels = any(name.endswith("_panel") for name in bundled)
+    paths = [_path(source) if source in bundled else source for source in sources]
+    return read(paths, series, unit=unit or ("country" if panels else None), start=start, end=end)

@@ -53,7 +53,9 @@ def parse_dates(values: Iterable[Any]) -> pd.PeriodIndex:
         if not is_date(text):
             raise InputError(f"{text!r} is not a date; write 1981, 1981Q3, 1981-07 or 1981-07-01.")
     periods = [_period(text) for text in texts]
-    kinds = {period and frequency(period): text for period, text in zip(periods, texts, strict=True)}
+    kinds = {
+        period and frequency(period): text for period, text in zip(periods, texts, strict=True)
+    }
     if len(kinds) > 1:
         examples = " and ".join(map(repr, kinds.values()))
         raise InputError(f"The dates are of several kinds, such as {examples}; use one.")

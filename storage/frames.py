@@ -10,7 +10,16 @@ from .dates import is_date, parse_date, parse_dates
 from .errors import InputError, unknown
 from .transforms import Request
 
-_DATE_COLUMNS = ("date", "observation_date", "sasdate", "period", "time", "quarter", "month", "year")
+_DATE_COLUMNS = (
+    "date",
+    "observation_date",
+    "sasdate",
+    "period",
+    "time",
+    "quarter",
+    "month",
+    "year",
+)
 
 
 @contextmanager
@@ -55,7 +64,9 @@ def dated(data: pd.DataFrame | pd.Series, unit: str | None = None) -> pd.DataFra
     levels = [table.index.get_level_values(level) for level in range(table.index.nlevels)]
     dates = next((level for level in reversed(levels) if _looks_dated(level)), None)
     others = [level for level in levels if level is not dates]
-    if dates is None or (dates.name is None and dates.dtype.kind == "i" and _has_date_column(table)):
+    if dates is None or (
+        dates.name is None and dates.dtype.kind == "i" and _has_date_column(table)
+    ):
         dates = table.pop(_date_column(table, unit))
     if unit in table.columns:
         units = table.pop(unit)

@@ -87,7 +87,9 @@ class RunWriter:
         """Claims the disk, and makes draws that are not yet written NaN to any reader."""
         for name, extent in self._extents.items():
             size, step = math.prod(extent.shape), _BLANK_BYTES // extent.dtype.itemsize
-            filler = np.full(min(size, step), np.nan if extent.dtype.kind == "f" else 0, extent.dtype)
+            filler = np.full(
+                min(size, step), np.nan if extent.dtype.kind == "f" else 0, extent.dtype
+            )
             for first in range(0, size, step):
                 self._write(name, first, filler[: size - first])
 

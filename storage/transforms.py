@@ -58,7 +58,9 @@ class Request:
         whole = values.reindex(pd.period_range(values.index[0], values.index[-1]))
         transform = TRANSFORMS[self.transform]
         result = transform(whole)
-        lost = (result.isna() & transform(whole.where(whole > 0, whole * 0 + 1)).notna())[first:last]
+        lost = (result.isna() & transform(whole.where(whole > 0, whole * 0 + 1)).notna())[
+            first:last
+        ]
         if lost.any():
             date = whole[: lost.idxmax()].loc[lambda known: known <= 0].index[-1]
             raise InputError(

@@ -42,17 +42,16 @@ class Indicators:
         table = chains.constant(SEVEN_COMPONENTS if mixture == "seven" else TEN_COMPONENTS)
         self._chains, self._exact = chains, mixture == "exact"
         self._fixed = {"shocks": shocks, "offset": offset, "table": table}
-        self.observations, self.noise_sd, weights = draw_indicators(
+        self.observations, self.noise_sd, self._log_weight = draw_indicators(
             chains, log_variance=log_variance, weigh=self._exact, **self._fixed
         )
-        self._log_weight = weights.sum(axis=1)
 
     def accepts(self, proposal: Array, step: str = "volatility") -> Array:
         """Whether each chain takes a proposal that is reversible under the mixture's posterior."""
         chains = self._chains
         if not self._exact:
             return chains.length > 0
-        log_weight = mixture_log_weight(chains, log_variance=proposal, **self._fixed).sum(axis=1)
+        log_weight = mixture_log_weight(chains, log_variance=proposal, **self._fixed)
         accepted = accept(chains, step, log_weight - self._log_weight)
         self._log_weight = chains.xp.where(accepted, log_weight, self._log_weight)
         return accepted

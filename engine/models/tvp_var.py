@@ -7,7 +7,7 @@ steps have the covariances Q, S (a block for each row) and W.
 """
 
 from collections.abc import Callable, Mapping
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ import pandas as pd
 from ...gpu_kernels.chains import Chains
 from ...gpu_kernels.kernel import Array
 from ...gpu_kernels.var import impact_matrices, is_stable
+from ...storage.datasets import us_quarterly
 from ...storage.errors import InputError
 from ...storage.run_layout import Variable
 from ..blocks.metropolis import choose
@@ -40,7 +41,9 @@ class TVPVAR(Model):
         "shock_sd": Variable(("date", "variable"), "Standard deviation of the recursive shock"),
         "coefficients": Variable(("date", "equation", "regressor"), "VAR coefficient"),
         "relations": Variable(("date", "relation"), "Slope of one residual on an earlier one"),
-        "explosive": Variable(("date",), "Share of draws with a root on or outside the unit circle"),
+        "explosive": Variable(
+            ("date",), "Share of draws with a root on or outside the unit circle"
+        ),
         "coefficient_drift_sd": Variable(("equation", "regressor"), "Step s.d. of a coefficient"),
         "relation_drift_sd": Variable(("relation",), "Step s.d. of a relation"),
         "volatility_drift_sd": Variable(("variable",), "Step s.d. of a shock's log s.d."),
@@ -90,7 +93,9 @@ class TVPVAR(Model):
             chains, xp.concatenate(shocks, axis=2), state["h"], inputs["offset"], mixture
         )
         volatility = Walk(chains, inputs, "h")
-        h, _ = volatility.draw_path(indicators.observations, state["W"], noise_sd=indicators.noise_sd)
+        h, _ = volatility.draw_path(
+            indicators.observations, state["W"], noise_sd=indicators.noise_sd
+        )
         new["h"] = choose(chains, indicators.accepts(h), h, state["h"])
         new["W"] = volatility.draw_drift(new["h"])
         return new
@@ -138,7 +143,9 @@ class TVPVAR(Model):
         cov, eye = fit.coefficient_cov, to_log_variance * np.eye(series)
         q_scale, w_scale = self.k_q**2 * q_weight * cov, self.k_w**2 * (series + 1) * eye
         priors = walk_prior("B", fit.coefficients, self.k_b * cov, q_scale, q_weight + extra)
-        priors |= walk_prior("h", np.log(fit.variances), self.k_h * eye, w_scale, series + 1 + extra)
+        priors |= walk_prior(
+            "h", np.log(fit.variances), self.k_h * eye, w_scale, series + 1 + extra
+        )
         for row in range(1, series):
             mean, cov = fit.relation(row)
             s_scale = self.k_s**2 * (row + 1) * cov
@@ -171,6 +178,12 @@ class TVPVAR(Model):
             "volatility_drift_sd": row_norms(drifts["W"]) / 2,
             **{name: root @ root.swapaxes(1, 2) for name, root in drifts.items()},
         }
+
+    @classmethod
+    def examples(cls) -> list[tuple[Self, pd.DataFrame]]:
+        series = ["inflation=PCECTPI:dlog400", "UNRATE", "FEDFUNDS"]
+        data = us_quarterly(series, start="1960Q1", end="1974Q4")
+        return [(cls(), data), (cls(preset="bvarsv", lags=1), data[["inflation"]])]
 
     def _relations(self, chains: Chains, state: Arrays) -> Array | None:
         rows = [state[f"a{row}"] for row in range(1, state["h"].shape[2])]

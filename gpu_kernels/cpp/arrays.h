@@ -28,6 +28,10 @@ struct View {
     METHOD void put(real value, int i = 0, int j = 0, int k = 0) const {
         if (GIVEN) address.store(offset(i, j, k), value);
     }
+    // A hint that a date's `count` values will soon be written.
+    METHOD void expect(int t, int count) const {
+        for (int i = 0; i < count; i += 8) address.prefetch(offset(t, i, 0));
+    }
     METHOD bool varies_by_date() const { return strides[0] != 0; }
 };
 

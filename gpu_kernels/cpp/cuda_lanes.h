@@ -9,6 +9,7 @@
 #define TEAM_RANK (TEAM > 1 ? (int)threadIdx.x : 0)
 #define FOR_TEAM_ROLLED(i, count) for (int i = TEAM_RANK; i < (count); i += TEAM)
 #define FOR_TEAM(i, count) FOR_TEAM_ROLLED(i, count)
+#define FOR_TEAM_BLOCKS(i, blocks, size) FOR_TEAM_ROLLED(i, (blocks) * (size))
 #define SYNC() do { if (TEAM > 1) __syncthreads(); } while (0)
 #define IS_LEADER (TEAM_RANK == 0)
 
@@ -38,6 +39,7 @@ struct Address {
     METHOD Address(double* data, long long stride, long long chain, long long)
         : origin(data + stride * chain) {}
     METHOD real load(long long offset) const { return origin[offset]; }
+    METHOD void prefetch(long long) const {}
     METHOD void store(long long offset, real value) const { origin[offset] = value; }
 };
 

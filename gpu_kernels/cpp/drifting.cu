@@ -25,7 +25,7 @@ DEVICE void load_regressors(const Args& args, int t, mask inside, real* x) {
 DEVICE void forecast(const Args& args, Filter& filter, int t, mask inside, Tape normals) {
     real x[K];
     load_regressors(args, t, inside, x);
-    FOR_TEAM(i, M)
+    FOR_TEAM_BLOCKS(i, N, K)
         UNROLL for (int e = 0; e < N; ++e) {
             real sum = filter.covariance[either(i, e * K)] * x[0];
             UNROLL for (int k = 1; k < K; ++k) sum += filter.covariance[either(i, e * K + k)] * x[k];
@@ -53,34 +53,49 @@ DEVICE void load_scale(const Args& args, Workspace& work, int t, mask inside) {
     SYNC();
 }
 
+// Carries ROWS rows of P over to the next date, and simulates their step, in one pass: rows that
+// go together share the loads of each column.
+template <int ROWS>
+DEVICE void advance_rows(Workspace& work, int first, mask inside, Tape normals) {
+    Filter& filter = work.filter;
+    real gain[ROWS][N], step[ROWS];
+    UNROLL for (int r = 0; r < ROWS; ++r) {
+        step[r] = DENSE || !SIMULATE ? splat(0.0) : normals[first + r];
+        UNROLL for (int e = 0; e < N; ++e) gain[r][e] = filter.gain[first + r][e];
+    }
+    const auto update_column = [&](int j, int from_row) {
+        const real normal = DENSE && SIMULATE ? normals[j] : splat(0.0);
+        real other[N];
+        UNROLL for (int e = 0; e < N; ++e) other[e] = filter.gain[j][e];
+        UNROLL for (int r = from_row; r < ROWS; ++r) {
+            const int i = first + r, at = lower(i, j);
+            real value = filter.covariance[at];
+            if (DENSE) value += SCALED ? work.drift[at] * work.scale[i] * work.scale[j] : work.drift[at];
+            UNROLL for (int e = 0; e < N; ++e) value -= gain[r][e] * other[e];
+            filter.covariance[at] = value;
+            if (DENSE && SIMULATE) step[r] += work.drift_root[at] * normal;
+        }
+    };
+    UNROLL_BY(M <= 8 ? 8 : 1) for (int j = 0; j <= first; ++j) update_column(j, 0);
+    UNROLL for (int r = 1; r < ROWS; ++r) update_column(first + r, r);
+    UNROLL for (int r = 0; r < ROWS; ++r) {
+        const int i = first + r;
+        if (!DENSE) filter.covariance[lower(i, i)] += work.scale[i] * work.scale[i];
+        filter.spare[i] = SCALED ? step[r] * work.scale[i] : select(inside, step[r], 0.0);
+    }
+}
+
 // Moves the filter on to date t, and leaves the simulated step on the tape in place of its normals.
 DEVICE void advance(const Args& args, Workspace& work, int t, mask inside, Tape normals) {
-    Filter& filter = work.filter;
+    constexpr int ROWS = TEAM == 1 && N <= 5 ? 2 : 1;
     load_scale(args, work, t, inside);
+    if (M % ROWS) advance_rows<1>(work, 0, inside, normals);
+    FOR_TEAM(pair, M / ROWS) advance_rows<ROWS>(work, M % ROWS + pair * ROWS, inside, normals);
+    SYNC();
+    if (!SIMULATE) return;
     FOR_TEAM(i, M) {
-        real gain[N];
-        UNROLL for (int e = 0; e < N; ++e) gain[e] = filter.gain[i][e];
-        UNROLL_BY(M <= 24 ? 24 : 4) for (int j = 0; j <= i; ++j) {
-            real value = filter.covariance[lower(i, j)];
-            if (DENSE) value += SCALED ? work.drift[lower(i, j)] * work.scale[i] * work.scale[j]
-                                       : work.drift[lower(i, j)];
-            UNROLL for (int e = 0; e < N; ++e) value -= gain[e] * filter.gain[j][e];
-            filter.covariance[lower(i, j)] = value;
-        }
-        if (!DENSE) filter.covariance[lower(i, i)] += work.scale[i] * work.scale[i];
-    }
-    if (SIMULATE) {
-        FOR_TEAM(i, M) {
-            real step = DENSE ? work.drift_root[lower(i, i)] * normals[i] : normals[i];
-            if (DENSE)
-                UNROLL_BY(24) for (int j = 0; j < i; ++j) step += work.drift_root[lower(i, j)] * normals[j];
-            filter.spare[i] = SCALED ? step * work.scale[i] : select(inside, step, 0.0);
-        }
-        SYNC();
-        FOR_TEAM(i, M) {
-            normals[i] = filter.spare[i];
-            filter.mean[i] += filter.spare[i];
-        }
+        normals[i] = work.filter.spare[i];
+        work.filter.mean[i] += work.filter.spare[i];
     }
     SYNC();
 }
@@ -110,7 +125,7 @@ DEVICE void retreat(const Args& args, Workspace& work, int t, mask inside, const
                 filter.spare[i] = SCALED ? work.pull[i] * work.scale[i] : work.pull[i];
             }
     SYNC();
-    FOR_TEAM(i, M) {
+    FOR_TEAM_BLOCKS(i, N, K) {
         real correction = filter.spare[i];
         if (DENSE) {
             real halves[2] = {splat(0.0), splat(0.0)};
@@ -164,6 +179,7 @@ DEVICE void run(const Args& args, Workspace& work, Tape normals) {
         const mask inside = length > (double)t;
         real x[K];
         load_regressors(args, t, inside, x);
+        if (t > 1) args.path.expect(t - 2, M);
         store_draw(args, filter, t, inside, x);
         if (t > 0)
             retreat(args, work, t, inside, x, normals + t * NORMALS,

@@ -10,9 +10,13 @@
 #define UNROLL_BY(count) PRAGMA(GCC unroll(count))
 #endif
 #define UNROLL UNROLL_BY(32)
-// Small states are unrolled whole, which turns every packed index into a constant.
-#define FOR_TEAM(i, count) UNROLL_BY(count <= 24 ? 24 : 1) for (int i = 0; i < (count); ++i)
+// Only small loops are unrolled whole: a date's work must fit the CPU's cache of decoded code.
+#define FOR_TEAM(i, count) UNROLL_BY(count <= 8 ? 8 : 1) for (int i = 0; i < (count); ++i)
 #define FOR_TEAM_ROLLED(i, count) for (int i = 0; i < (count); ++i)
+// Rows block by block, so that the compiler knows which side of the diagonal most indices are on.
+#define FOR_TEAM_BLOCKS(i, blocks, size)                         \
+    UNROLL_BY(8) for (int block = 0; block < (blocks); ++block) \
+        UNROLL_BY(size <= 2 ? 2 : 1) for (int i = block * (size); i < (block + 1) * (size); ++i)
 #define SYNC()
 #define TEAM_RANK 0
 #define IS_LEADER true
@@ -92,6 +96,9 @@ struct Address {
 #else
         return real{lanes[0][offset], lanes[1][offset]};
 #endif
+    }
+    METHOD void prefetch(long long offset) const {
+        UNROLL for (int lane = 0; lane < LANES; ++lane) __builtin_prefetch(lanes[lane] + offset, 1);
     }
     METHOD void store(long long offset, real value) const {
         UNROLL for (int lane = 0; lane < LANES; ++lane) lanes[lane][offset] = value[lane];

@@ -1,0 +1,193 @@
+"""The command line. Commands import what they need late, so that --help is instant."""
+
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .gpu_kernels.errors import EngineError
+from .storage.errors import InputError, unknown
+
+_RUN = click.argument("path", metavar="RUN.h5", type=click.Path(path_type=Path))
+_ENGINES = click.Choice(["auto", "cuda", "native", "numpy"])
+_THREADS = click.option("--threads", type=int, help="CPU threads.  [default: all cores]")
+_QUIET = click.option("--quiet", is_flag=True, help="Show no plan and no progress.")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="manychain")
+def commands() -> None:
+    """Many-chain Bayesian samplers for models of structural change."""
+
+
+def _pairs(option: str, texts: Sequence[str]) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in texts:
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not equals or not key:
+            raise InputError(f"{option} {text} must have the form KEY=VALUE.")
+        if key in pairs:
+            raise InputError(f"{option} gives {key} twice; give it once.")
+        pairs[key] = value
+    return pairs
+
+
+def _commas(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",") if part.strip()]
+
+
+@commands.command()
+@click.argument("model")
+@click.argument("data", nargs=-1, required=True)
+@click.option("--out", required=True, type=click.Path(path_type=Path), metavar="RUN.h5")
+@click.option("--series", multiple=True, metavar="NAME[=COLUMN:TRANSFORM]",
+              help="Repeatable.  [default: every numeric column]")  # fmt: skip
+@click.option("--unit", metavar="COLUMN", help="The column that names a panel's units.")
+@click.option("--covariates", metavar="A,B", help="For models that take covariates.")
+@click.option("--start", metavar="DATE", help="Cut after transforms; lags and training are inside.")
+@click.option("--end", metavar="DATE")
+@click.option("--set", "settings", multiple=True, metavar="KEY=VALUE",
+              help="Repeatable; `manychain models` lists the keys.")  # fmt: skip
+@click.option("--sweep", multiple=True, metavar="KEY=V1,V2", help="Repeatable; cases multiply.")
+@click.option("--windows", metavar="FIRST:LAST:STEP", help="Recursive sample ends.")
+@click.option("--chains", type=int, help="Chains for each case.")
+@click.option("--burn", type=int, help="Sweeps before the first that counts.")
+@click.option("--draws", type=int, help="Draws kept for each chain.")
+@click.option("--thin", type=int, help="Sweeps for each kept draw.")
+@click.option("--seed", type=int, default=0, show_default=True)
+@click.option("--keep", metavar="A,B", help="Posterior variables to store.  [default: all]")
+@click.option("--engine", type=_ENGINES, default="auto", show_default=True)
+@_THREADS
+@click.option("--overwrite", is_flag=True, help="Replace the run file if it exists.")
+@_QUIET
+def fit(
+    model: str,
+    data: Sequence[str],
+    series: Sequence[str],
+    unit: str | None,
+    covariates: str | None,
+    start: str | None,
+    end: str | None,
+    settings: Sequence[str],
+    sweep: Sequence[str],
+    keep: str | None,
+    quiet: bool,
+    **options: Any,
+) -> None:
+    """Sample MODEL on DATA: files, or a bundled set such as us_quarterly."""
+    from .engine.model import MODELS
+    from .experiments.launch import sample
+    from .storage.datasets import read_named
+    from .terminal import show_outcome
+
+    if model not in MODELS:
+        raise unknown("model", model, MODELS)
+    fixed: dict[str, Any] = _pairs("--set", settings)
+    grid = {key: _commas(values) for key, values in _pairs("--sweep", sweep).items()}
+    if both := fixed.keys() & grid.keys():
+        raise InputError(f"{min(both)} is given by both --set and --sweep; use one.")
+    if covariates is not None:
+        fixed["covariates"] = _commas(covariates)
+        named = {text.partition("=")[0].partition(":")[0] for text in series}
+        series = [*series, *(name for name in fixed["covariates"] if series and name not in named)]
+    run = sample(
+        MODELS[model](**fixed),
+        read_named(data, series, unit=unit, start=start, end=end),
+        sweep=grid,
+        keep=None if keep is None else _commas(keep),
+        progress=not quiet,
+        **options,
+    )
+    show_outcome(run, quiet)
+
+
+@commands.command()
+@_RUN
+@click.option("--engine", type=_ENGINES, help="[default: the one that began the run]")
+@_THREADS
+@_QUIET
+def resume(path: Path, engine: str | None, threads: int | None, quiet: bool) -> None:
+    """Finish an interrupted run."""
+    from .experiments import launch
+    from .terminal import show_outcome
+
+    show_outcome(launch.resume(path, engine=engine, threads=threads, progress=not quiet), quiet)
+
+
+@commands.command()
+@_RUN
+@click.option("--variables", metavar="A,B", help="Posterior variables.  [default: the main ones]")
+@click.option("--dates", metavar="D1,D2|all", help="[default: five across each sample]")
+@click.option("--band", type=float, default=0.9, show_default=True)
+@click.option("--csv", is_flag=True, help="Print CSV, at full precision.")
+def summary(path: Path, variables: str | None, dates: str | None, band: float, csv: bool) -> None:
+    """Print means, bands, R-hat and ESS."""
+    from .experiments.run import Run
+    from .terminal import show_table
+
+    table = Run(path).summary(
+        _commas(variables) if variables else None,
+        dates=_commas(dates) if dates and dates != "all" else dates,
+        band=band,
+    )
+    if csv:
+        table.to_csv(sys.stdout, index=False)
+    else:
+        show_table(table.drop(columns="case"))
+
+
+@commands.command()
+@_RUN
+@click.option("--out", type=click.Path(path_type=Path), help="[default: RUN.html]")
+@click.option("--overwrite", is_flag=True, help="Replace a file that is not a report.")
+def report(path: Path, out: Path | None, overwrite: bool) -> None:
+    """Write a self-contained HTML page on a run."""
+    from .experiments.run import Run
+
+    click.echo(Run(path).report(out, overwrite=overwrite))
+
+
+@commands.command()
+@click.argument("model", required=False)
+def models(model: str | None) -> None:
+    """List the models, or one model's settings and posterior variables."""
+    from .terminal import show_models
+
+    show_models(model)
+
+
+@commands.command()
+@click.option("--check", is_flag=True, help="Compare every usable engine with the NumPy one.")
+@click.option("--compile", "architectures", multiple=True, metavar="sm_80",
+              help="Build every CUDA kernel with NVRTC; needs no GPU.")  # fmt: skip
+def doctor(check: bool, architectures: Sequence[str]) -> None:
+    """Show the engines found, and why one is not usable."""
+    from .doctor import examine
+
+    if not examine(check, architectures):
+        sys.exit(1)
+
+
+def _interrupt(*_: object) -> None:
+    raise KeyboardInterrupt
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, _interrupt)
+    warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
+    try:
+        commands.main(prog_name="manychain", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+    except click.ClickException as error:
+        click.echo(f"Error: {error.format_message()} See `manychain --help`.", err=True)
+        sys.exit(2)
+    except (InputError, EngineError) as error:
+        click.echo(f"Error: {error}", err=True)
+        sys.exit(2)
+    except click.Abort:
+        sys.exit(130)

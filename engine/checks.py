@@ -1,0 +1,66 @@
+"""Seeded runs of every primitive and every model, by which engines are compared."""
+
+import functools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..gpu_kernels.engine import Engine, Rehearsal
+from ..gpu_kernels.exercises import exercises
+from ..gpu_kernels.signature import Variant
+from . import models
+from .cases import Case, expand
+from .tile import Floats, Segment, Tile
+
+TOLERANCE = 1e-7
+_SWEEPS = 2
+
+Check = Callable[[Engine], list[Floats]]
+
+
+def _run_model(cases: Sequence[Case], engine: Engine) -> list[Floats]:
+    segments = [Segment(number, case, range(3 - number)) for number, case in enumerate(cases)]
+    tile = Tile(engine, segments, 1, max(len(case.problem.dates) for case in cases))
+    tile.start()
+    for _ in range(_SWEEPS):
+        tile.sweep()
+    arrays = [tile.failed_at, *tile.state.values(), *tile.chains.tallies.values()]
+    recorded = tile.record(cases[0].variables(list(cases[0].model.variables)))
+    return [*map(engine.download, arrays), *recorded.values()]
+
+
+@functools.cache
+def model_checks() -> dict[str, Check]:
+    """Each model on its examples, in two windows so that the batch is ragged."""
+    found: dict[str, Check] = {}
+    for name in models.__all__:
+        for number, (model, data) in enumerate(getattr(models, name).examples(), 1):
+            ends = [str(data.index[-4]), str(data.index[-1])]
+            cases = expand(model, data, {}, ends)
+            found[f"{model.name} example {number}"] = functools.partial(_run_model, cases)
+    return found
+
+
+def checks() -> dict[str, Check]:
+    return {exercise.name: exercise.run for exercise in exercises()} | model_checks()
+
+
+@functools.cache
+def shipped_variants() -> list[Variant]:
+    """Every kernel, at the sizes of the exercises and of the models' examples."""
+    rehearsal = Rehearsal()
+    for check in checks().values():
+        check(rehearsal)
+    return list(rehearsal.variants)
+
+
+def disagreement(found: Sequence[Floats], expected: Sequence[Floats]) -> float:
+    """The largest difference, relative to its array's size; infinite if NaN is in other places."""
+    largest = 0.0
+    for own, other in zip(found, expected, strict=True):
+        if own.shape != other.shape or (np.isfinite(own) != np.isfinite(other)).any():
+            return np.inf
+        known = np.isfinite(other)
+        if (gap := abs(own[known] - other[known]).max(initial=0)) > 0:
+            largest = max(largest, gap / max(abs(other[known]).max(), gap))
+    return largest

@@ -1,0 +1,129 @@
+"""Figures that compare cases. They use no global state of matplotlib's, and no window."""
+
+import base64
+import io
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from ..storage.dates import PERIODS_PER_YEAR, frequency, parse_dates
+from .draws import Floats
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_MOST_BANDS, _MOST_LEGEND_ENTRIES = 4, 8
+_STYLE: dict[Any, Any] = {
+    "text.parse_math": False,  # a series may have $ in its name
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#ebebeb",
+}
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    with mpl.rc_context(_STYLE):
+        yield
+
+
+def years(dates: Sequence[str]) -> Floats:
+    periods = parse_dates(dates)
+    return np.asarray(1970 + periods.asi8 / PERIODS_PER_YEAR[frequency(periods)])
+
+
+def grid(titles: Sequence[str], columns: int | None = None) -> tuple[Figure, dict[str, Axes]]:
+    columns = columns or (
+        len(titles) if len(titles) <= 3 else 2 if len(titles) == 4 else 3 + (len(titles) > 9)
+    )
+    rows = math.ceil(len(titles) / columns)
+    figure = Figure(figsize=(10, 0.5 + rows * (2.7 if rows == 1 else 2.0)), layout="constrained")
+    panels = {t: figure.add_subplot(rows, columns, i + 1, title=t) for i, t in enumerate(titles)}
+    return figure, panels
+
+
+def _colours(names: Sequence[str]) -> dict[str, Any]:
+    shades = mpl.colormaps["viridis"](np.linspace(0, 0.9, len(names)))
+    return dict(zip(names, COLOURS if len(names) <= len(COLOURS) else shades, strict=False))
+
+
+def _legend(figure: Figure, colours: Mapping[str, Any]) -> None:
+    names = list(colours)
+    if len(names) < 2:
+        return
+    shown = np.linspace(0, len(names) - 1, min(len(names), _MOST_LEGEND_ENTRIES)).round()
+    labels = [names[int(position)] for position in shown]
+    handles = [Line2D([], [], color=colours[label]) for label in labels]
+    columns = max(1, min(len(labels), 120 // (8 + max(map(len, labels)))))
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
+
+
+def band_figure(
+    table: pd.DataFrame, centre: str = "median", columns: int | None = None, x_label: str = ""
+) -> Figure:
+    """A plot for each `panel` and a curve over `x` for each `line`, with bands if lines are few."""
+    figure, panels = grid(list(table["panel"].unique()), columns)
+    colours = _colours(list(table["line"].unique()))
+    for (panel, line), rows in table.groupby(["panel", "line"], sort=False):
+        axes = panels[panel]
+        axes.plot(rows["x"], rows[centre], color=colours[line], linewidth=1.3)
+        if len(colours) <= _MOST_BANDS and centre == "median":
+            band = (rows["x"], rows["lower"], rows["upper"])
+            axes.fill_between(*band, color=colours[line], alpha=0.14, linewidth=0)
+    for axes in panels.values():
+        axes.margins(x=0)
+        axes.set_xlabel(x_label if axes.get_subplotspec().is_last_row() else "")  # type: ignore[union-attr]
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        if axes.get_ylim()[0] < 0 < axes.get_ylim()[1]:
+            axes.axhline(0, color="#777777", linewidth=0.6)
+    _legend(figure, colours)
+    return figure
+
+
+def interval_figure(table: pd.DataFrame) -> Figure:
+    """A plot for each `panel`, with the median and band of each `line` one under another."""
+    figure, panels = grid(list(table["panel"].unique()))
+    lines = list(table["line"].unique())
+    rows = math.ceil(len(panels) / 3)
+    figure.set_figheight(rows * (0.8 + 0.22 * min(len(lines), 40)))
+    for title, own in table.groupby("panel", sort=False):
+        axes, heights = panels[title], [lines.index(line) for line in own["line"]]
+        axes.hlines(heights, own["lower"], own["upper"], color=COLOURS[0])
+        axes.plot(own["median"], heights, "o", color=COLOURS[0], markersize=4)
+        ticks = range(0, len(lines), math.ceil(len(lines) / 40))
+        first = axes.get_subplotspec().is_first_col()  # type: ignore[union-attr]
+        axes.set_yticks(ticks, [lines[tick] if first else "" for tick in ticks])
+        axes.set_ylim(len(lines) - 0.4, -0.6)
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+    return figure
+
+
+def trace_figure(traces: Mapping[str, Floats]) -> Figure:
+    """A plot for each named array of (chain, draw)."""
+    figure, panels = grid(list(traces), columns=1)
+    figure.set_figheight(0.3 + 1.5 * len(traces))
+    for title, chains in traces.items():
+        for chain, colour in zip(chains, COLOURS, strict=False):
+            panels[title].plot(chain, color=colour, linewidth=0.6, alpha=0.8)
+        panels[title].margins(x=0)
+    panels[title].set_xlabel("kept draw")
+    return figure
+
+
+def embedded(figure: Figure) -> str:
+    """The figure as the source of an HTML image."""
+    content = io.BytesIO()
+    figure.savefig(content, format="png", dpi=150, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(content.getvalue()).decode()

@@ -1,0 +1,15 @@
+"""Numbers as tables show them."""
+
+import math
+from typing import Any
+
+
+def format_cell(value: Any, column: object = "") -> str:
+    if not isinstance(value, float):
+        return str(value)
+    if math.isnan(value):
+        return ""
+    if str(column).casefold().startswith(("r_hat", "r-hat")):
+        return f"{value:.3f}"
+    whole = 1e3 <= abs(value) < 1e9 or str(column).casefold().startswith("ess")
+    return f"{value:,.0f}" if whole else f"{value:.3g}"

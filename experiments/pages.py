@@ -1,0 +1,72 @@
+"""Self-contained HTML pages, made of sections of figures and tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..storage.errors import InputError
+from .figures import embedded
+from .formats import format_cell
+
+_MARK = '<meta name="generator" content="manychain">'
+
+
+@dataclass
+class Section:
+    title: str
+    text: str = ""
+    items: list[dict[str, Any]] = field(default_factory=list)
+
+    def figure(self, figure: Figure, caption: str) -> None:
+        self.items.append({"image": embedded(figure), "caption": caption})
+
+    def table(self, table: pd.DataFrame, caption: str, flagged: Sequence[bool] = ()) -> None:
+        """Columns that are wholly empty are left out, and a long table starts folded."""
+        shown = table.loc[:, (table.notna() & (table != "")).any()]
+        rows = [
+            [format_cell(value, column) for column, value in zip(shown.columns, row, strict=True)]
+            for row in shown.itertuples(index=False)
+        ]
+        self.items.append(
+            {
+                "caption": caption,
+                "columns": list(shown.columns),
+                "numeric": [dtype.kind in "fi" for dtype in shown.dtypes],
+                "rows": rows,
+                "flagged": list(flagged) or [False] * len(rows),
+            }
+        )
+
+
+def check_page_target(path: Path, overwrite: bool) -> None:
+    """A page of ours may be made again; any other file is replaced only on request."""
+    if path.is_file() and not overwrite:
+        with path.open("rb") as file:
+            if _MARK.encode() not in file.read(512):
+                raise InputError(f"{path} exists and is not a report; replace it with --overwrite.")
+
+
+def write_page(
+    path: Path, title: str, lead: str, concerns: Sequence[str], sections: Sequence[Section]
+) -> None:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("manychain.experiments"),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    filled = [section for section in sections if section.items or section.text]
+    page = environment.get_template("page.html").render(
+        title=title, lead=lead, concerns=concerns, sections=filled
+    )
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{path} cannot be written ({error.strerror}).") from error

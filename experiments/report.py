@@ -1,0 +1,214 @@
+"""The report on one run."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..engine.cases import case_name
+from ..engine.model import MODELS
+from ..storage.errors import InputError
+from . import figures
+from .pages import Section, check_page_target, write_page
+from .responses import structural_inputs, variance_shares
+from .run import Run
+from .statistics import LARGEST_R_HAT, SMALLEST_ESS, unconverged
+from .summary import KEYS, row_names, spread_dates
+
+_BAND = 0.9
+_HORIZON = 20
+_MOST_PANELS = 24
+_MOST_COMPARED_LABELS = 9
+
+
+def write_report(run: Run, path: Path, overwrite: bool) -> Path:
+    if path.resolve() == run.path.resolve():
+        raise InputError(f"The report cannot replace its run file, {path}; give it another name.")
+    check_page_target(path, overwrite)
+    report = _Report(run)
+    with figures.style():
+        sections = [
+            report.paths(),
+            report.responses(),
+            report.across_cases(),
+            report.diagnostics(),
+            report.tables(),
+            report.settings(),
+        ]
+    write_page(path, report.title, report.lead(), run._concerns(report.summary), sections)
+    return path
+
+
+def convergence_by_case(run: Run, summary: pd.DataFrame) -> pd.DataFrame:
+    """Each case's worst diagnostics, failed chains and acceptance rates."""
+    stats, by_case = run.sample_stats, summary.groupby("case")
+    table = run.cases.astype(str)
+    table["R-hat, largest"] = by_case["r_hat"].max().astype(float)
+    table["ESS, smallest"] = by_case["ess_bulk"].min().astype(float)
+    table["unconverged"] = unconverged(summary).groupby(summary["case"]).sum()
+    table["failed chains"] = (stats["failed_at"] > 0).sum("chain").to_numpy()
+    rates = stats["acceptance_rate"].to_series().groupby(["case", "step"], sort=False).mean()
+    return table.join(rates.unstack().add_suffix(" acceptance"))
+
+
+class _Report:
+    def __init__(self, run: Run) -> None:
+        self.run, self.axes = run, list(run.cases.columns)
+        self.summary = run._summary(None, None, None, _BAND)
+        with run._open() as posterior:
+            self.variables, self.labels = posterior.variables, posterior.labels
+            try:
+                self.is_var = bool(structural_inputs(posterior, "Responses"))
+            except InputError:
+                self.is_var = False
+        self.model = MODELS.get(run.settings["model"])
+        self.title = self.model.title if self.model else run.settings["model"]
+
+    def lead(self) -> str:
+        settings, dates = self.run.settings, self.labels.get("date")
+        cases = len(self.run.cases)
+        return (
+            f"{', '.join(self.run.data.columns)}{f', {dates[0]} to {dates[-1]}' if dates else ''}. "
+            f"{cases:,} case{'s' * (cases > 1)} with {settings['chains']:,} chains of "
+            f"{self.run.draws:,} kept draws. Bands hold {_BAND:.0%} of the posterior."
+        )
+
+    def _place(self, table: pd.DataFrame, *titles: pd.Series) -> pd.DataFrame:
+        """Units get panels of their own, and the other batch axes become lines."""
+        rows = self.run.cases.to_dict("index")
+        lines = {c: case_name({k: v for k, v in r.items() if k != "unit"}) for c, r in rows.items()}
+        units = table["case"].map({case: row.get("unit", "") for case, row in rows.items()})
+        panels = [", ".join(filter(None, parts)) for parts in zip(units, *titles, strict=True)]
+        return table.assign(panel=panels, line=table["case"].map(lines))
+
+    def paths(self) -> Section:
+        section = Section("Over time")
+        dated = [name for name, variable in self.variables.items() if "date" in variable.dims]
+        headline = [name for name in (self.model.headline if self.model else ()) if name in dated]
+        for name in headline or dated[:1]:
+            table = self.run._summary(name, "all", None, _BAND, diagnose=False)
+            if table.empty:
+                continue
+            table = self._place(table, table["variable"], table["term"])
+            table["x"] = figures.years(table["date"])
+            # The median of an indicator says little, and its mean is a probability.
+            indicator = table[["lower", "upper"]].isin([0, 1]).to_numpy().mean() > 0.9
+            for part in _pages(table):
+                figure = figures.band_figure(part, "mean" if indicator else "median")
+                how = "" if indicator else ": median and band"
+                section.figure(figure, f"{self.variables[name].description}{how}.")
+        return section
+
+    def responses(self) -> Section:
+        if not self.is_var or self.summary.empty:
+            return Section("Responses")
+        series = self.labels["variable"]
+        section = Section(
+            "Responses",
+            f"Shocks are identified recursively in the order {', '.join(series)}, and each "
+            "date's coefficients are held fixed over the horizon.",
+        )
+        dates = spread_dates(self.labels["date"][len(self.labels["date"]) // 6 :], 3)
+        result = self.run._structural(
+            "Responses", lambda r: r, series[-1], dates, _HORIZON, None, _BAND, diagnose=False
+        )
+        table = result.to_dataframe().reset_index().dropna(subset="mean")
+        table = self._place(table, table["variable"], table["date"]).assign(x=table["horizon"])
+        for _, rows in table.groupby("unit", sort=False) if "unit" in self.axes else [("", table)]:
+            figure = figures.band_figure(rows, columns=min(len(series), 6), x_label="periods")
+            section.figure(figure, f"Responses to a shock of one s.d. in {series[-1]}.")
+
+        shares = self.run._structural(
+            "Shares", variance_shares, None, dates, _HORIZON, None, _BAND, diagnose=False
+        )
+        last = shares.sel(horizon=_HORIZON).to_dataframe().dropna(subset="mean")
+        cells = last.apply(
+            lambda r: f"{r['median']:.2f} ({r['lower']:.2f}, {r['upper']:.2f})", axis=1
+        )
+        wide = cells.unstack("shock", sort=False).add_suffix(" shock").reset_index()
+        wide = pd.concat([self._axes_of(wide), wide.drop(columns="case")], axis=1)
+        section.table(
+            wide, f"Shares of forecast error variance at horizon {_HORIZON}: median (band)."
+        )
+        return section
+
+    def _axes_of(self, table: pd.DataFrame) -> pd.DataFrame:
+        return self.run.cases.loc[table["case"]].astype(str).set_axis(table.index)
+
+    def across_cases(self) -> Section:
+        section = Section("Across the cases")
+        if len(self.run.cases) == 1:
+            return section
+        names = {case: case_name(row) for case, row in self.run.cases.to_dict("index").items()}
+        for name, rows in self.summary[self.summary["date"] == ""].groupby("quantity", sort=False):
+            panels = (rows["variable"] + ", " + rows["term"]).str.removesuffix(", ")
+            table = rows.assign(panel=panels, line=rows["case"].map(names))
+            shown = table[panels.isin(panels.unique()[:_MOST_COMPARED_LABELS])]
+            rest = "" if len(shown) == len(table) else " The tables below have the other terms."
+            caption = f"{self.variables[name].description}: median and band.{rest}"
+            section.figure(figures.interval_figure(shown), caption)
+        return section
+
+    def diagnostics(self) -> Section:
+        bad = unconverged(self.summary)
+        section = Section(
+            "Diagnostics",
+            f"{len(bad) - bad.sum():,} of the {len(bad):,} quantities in the tables below have a "
+            f"rank-normalised R-hat of at most {LARGEST_R_HAT} and at least {SMALLEST_ESS} "
+            "effective draws, or never vary.",
+        )
+        table = convergence_by_case(self.run, self.summary)
+        section.table(table, "By case.", (table["unconverged"] > 0) | (table["failed chains"] > 0))
+        slowest = self.summary.dropna(subset="r_hat").sort_values("r_hat", ascending=False).head(3)
+        if len(slowest):
+            names = row_names(slowest, self.axes)
+            traces = {names[index]: self._trace(row) for index, row in slowest.iterrows()}
+            caption = "The first chains of the quantities with the largest R-hat."
+            section.figure(figures.trace_figure(traces), caption)
+        return section
+
+    def _trace(self, row: pd.Series) -> np.ndarray:
+        dims = [dim for dim in self.variables[row["quantity"]].dims if dim != "date"]
+        labels = dict(zip(dims, (row["variable"], row["term"]), strict=False))
+        labels |= {"date": row["date"]} if row["date"] else {}
+        draws = self.run.posterior[row["quantity"]].sel(case=row["case"], **labels)
+        return np.asarray(draws.isel(chain=slice(len(figures.COLOURS))).transpose("chain", "draw"))
+
+    def tables(self) -> Section:
+        section = Section("Tables")
+        for name, rows in self.summary.groupby("quantity", sort=False):
+            table = pd.concat([self._axes_of(rows), rows.loc[:, KEYS[1] :]], axis=1)
+            section.table(table, f"{name}: {self.variables[name].description}.", unconverged(rows))
+        return section
+
+    def settings(self) -> Section:
+        header, settings = self.run._header, self.run.settings
+        section = Section(
+            "Settings",
+            f"Sampled by manychain {header.version} on the {header.engine} engine into "
+            f"{self.run.path.name}, which also holds the data.",
+        )
+        values = {**settings["set"], **settings["sweep"]}
+        values |= {name: settings[name] for name in ("chains", "burn", "draws", "thin", "seed")}
+        fields = self.model.model_fields if self.model else {}
+        rows = [
+            (name, _words(value), fields[name].description if name in fields else "")
+            for name, value in values.items()
+        ]
+        section.table(
+            pd.DataFrame(rows, columns=["setting", "value", "meaning"]), settings["model"]
+        )
+        return section
+
+
+def _words(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_words, value))
+    return "unset" if value is None else str(value)
+
+
+def _pages(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    panels = table["panel"].unique()
+    for first in range(0, len(panels), _MOST_PANELS):
+        yield table[table["panel"].isin(panels[first : first + _MOST_PANELS])]

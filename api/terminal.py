@@ -27,7 +27,7 @@ def show_outcome(run: Run, quiet: bool) -> None:
     if not quiet and table["r_hat"].notna().any():
         click.echo(
             f"Wrote {run.path}. Over {', '.join(table['quantity'].unique())}: R-hat at most "
-            f"{table['r_hat'].max():.3f}, and at least {table['ess_bulk'].min():,.0f} effective draws."
+            f"{table['r_hat'].max():.3f}, and ESS at least {table['ess_bulk'].min():,.0f}."
         )
 
 

@@ -73,7 +73,9 @@ class _LinearGaussian:
     _filter: Callable[..., Any]
     _smooth: Callable[..., Any]
 
-    def __init__(self, system: dict[str, Floats], series: int, engine: str, threads: int | None):
+    def __init__(
+        self, system: dict[str, Floats], series: int, engine: str, threads: int | None
+    ) -> None:
         for name, array in system.items():
             if not np.isfinite(array).all():
                 raise InputError(f"{name} must be finite; only y may hold NaN.")

@@ -46,11 +46,11 @@ class Chains:
     def begin(self, sweep: int) -> None:
         self.sweep, self.block = sweep, 0
 
-    def tally(self, step: str, accepted: Array) -> None:
-        """Counts one proposal of a Metropolis step, for its reported acceptance rate."""
+    def tally(self, step: str, accepted: Array, proposed: float = 1.0) -> None:
+        """Counts proposals of a Metropolis or rejection step, for its reported acceptance rate."""
         counts = self.counts(step)
         counts[:, 0] += accepted
-        counts[:, 1] += 1.0
+        counts[:, 1] += proposed
 
     def counts(self, step: str) -> Array:
         if step not in self.tallies:

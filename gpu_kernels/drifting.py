@@ -28,7 +28,7 @@ from .kalman import (
 from .kernel import Array, kernel
 from .signature import Signature
 
-_DRIFTING = Signature(
+DRIFTING = Signature(
     "drifting.cu",
     {**MEASUREMENT_INPUTS, "x": "dates K", "drift_root": "M M", "drift_scale": "dates M"},
     {**KALMAN_OUTPUTS, "residuals": "dates N"},
@@ -38,7 +38,9 @@ _DRIFTING = Signature(
 )
 
 
-class _Regression:
+class Regression:
+    """The NumPy twin of cpp/drifting.h and cpp/drifting.cu."""
+
     def __init__(self, chains: Chains, y: Array, system: dict[str, Array], simulate: bool) -> None:
         count, dates, series = y.shape
         states = system["initial_mean"].shape[1]
@@ -84,6 +86,9 @@ class _Regression:
             mean, cov = update.apply(mean, cov)
             yield update, mean, cov
 
+    def log_likelihood(self) -> Array:
+        return sum(update.log_likelihood() for update, _, _ in self.forward())
+
     def smooth(self) -> tuple[Array, Array]:
         updates, means = zip(*((update, mean) for update, mean, _ in self.forward()), strict=True)
         path = np.stack(means, axis=1)
@@ -95,22 +100,21 @@ class _Regression:
         return zero_past_sample(self.chains, path), zero_past_sample(self.chains, residuals)
 
 
-@kernel(_DRIFTING, "path residuals", random=True, ragged=True)
+@kernel(DRIFTING, "path residuals", random=True, ragged=True)
 def smooth_drifting(
     chains: Chains, y: Array, simulate: bool = True, **system: Array
 ) -> tuple[Array, Array]:
     """A draw of the coefficient path (its mean, unless `simulate`) and the residuals it leaves."""
-    return _Regression(chains, y, system, simulate).smooth()
+    return Regression(chains, y, system, simulate).smooth()
 
 
-@kernel(_DRIFTING, "log_likelihood", ragged=True, SIMULATE=False)
+@kernel(DRIFTING, "log_likelihood", ragged=True, SIMULATE=False)
 def drifting_likelihood(chains: Chains, y: Array, **system: Array) -> Array:
     """The log-likelihood of y with the coefficients integrated out."""
-    steps = _Regression(chains, y, system, simulate=False).forward()
-    return sum(update.log_likelihood() for update, _, _ in steps)
+    return Regression(chains, y, system, simulate=False).log_likelihood()
 
 
-@kernel(_DRIFTING, "filtered_mean filtered_cov", ragged=True, SIMULATE=False)
+@kernel(DRIFTING, "filtered_mean filtered_cov", ragged=True, SIMULATE=False)
 def filter_drifting(chains: Chains, y: Array, **system: Array) -> tuple[Array, Array]:
     """The mean and covariance of each date's coefficients, given the data up to that date."""
-    return filtered_moments(chains, _Regression(chains, y, system, simulate=False).forward())
+    return filtered_moments(chains, Regression(chains, y, system, simulate=False).forward())

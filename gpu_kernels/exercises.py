@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from . import dense, distributions, drifting, mixture, state_space, var
+from . import collapsed, dense, distributions, drifting, mixture, state_space, var
 from .chains import Chains, streams
 from .engine import Engine
 from .kernel import Array
@@ -103,6 +103,8 @@ def _sized(generator: np.random.Generator, series: int, regressors: int) -> _Cal
     yield drifting.smooth_drifting, {**regression, "drift_scale": abs(draw(1, states))}
     yield drifting.drifting_likelihood, switched
     yield drifting.filter_drifting, switched
+    step_prior = {"drift_root": full / 4, "scale_root": root(states), "degrees": degrees}
+    yield collapsed.move_drift_root, {**regression, **step_prior, "moves": 3}
 
     general = {
         **common,

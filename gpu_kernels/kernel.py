@@ -53,7 +53,7 @@ class Kernel:
             raise ValueError(f"{signature.source}: {dates} dates for samples of {chains.longest}")
         names = [*arrays, *self.returns]
         shapes = {name: signature.shape(name, sizes, chains.count) for name in names}
-        constants = {**sizes, **self.constants, **flags}
+        constants = {**sizes, **{name: int(v) for name, v in self.constants.items()}, **flags}
         del constants[DATES]
         given = frozenset([*IMPLICIT, *names])
         return Call(Variant(signature, given, tuple(sorted(constants.items()))), dates, shapes)

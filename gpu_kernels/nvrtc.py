@@ -1,6 +1,5 @@
 """Builds kernels for a named GPU architecture with NVRTC alone, which needs no GPU or driver."""
 
-import importlib
 import re
 from dataclasses import dataclass
 
@@ -27,10 +26,10 @@ def build(variant: Variant, architecture: str) -> Build:
     shared_kb = {f"sm_{number}": size for number, size in _SHARED_KB.items()}
     if architecture not in shared_kb:
         raise EngineError(f"unknown architecture {architecture!r}; use {', '.join(shared_kb)}")
-    import_cupy()
+    cupy = import_cupy()
     source = cuda_source(variant, shared_kb[architecture] * 1024)
     try:
-        nvrtc = importlib.import_module("cupy.cuda.nvrtc")
+        nvrtc = cupy.cuda.nvrtc
         program = nvrtc.createProgram(source, "kernel.cu", [], [])
     except (RuntimeError, OSError, ImportError) as error:
         raise EngineError(f"NVRTC does not load ({error}); install the extra cuda13") from error

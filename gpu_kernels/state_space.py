@@ -4,9 +4,9 @@
     a[t] = state_intercept[t] + transition[t] a[t-1] + shock_loading[t] (shock_sd[t] * u[t]),
 
 with e, z and u standard normal. The state equation's entries for date 0 are not used. Shapes, after
-the chain axis: y (date, n); a (date, m); u (date, s). A date axis of 1 means constant in time. Roots
-are lower-triangular and may be singular. `noise_sd` (date, n) may stand for a diagonal noise_root;
-with neither, y is measured exactly. NaN in y is a missing value.
+the chain axis: y (date, n); a (date, m); u (date, s). A date axis of 1 means constant in time.
+Roots are lower-triangular and may be singular. `noise_sd` (date, n) may stand for a diagonal
+noise_root; with neither, y is measured exactly. NaN in y is a missing value.
 """
 
 from collections.abc import Iterator

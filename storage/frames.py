@@ -10,6 +10,7 @@ from .dates import is_date, parse_date, parse_dates
 from .errors import InputError, unknown
 from .transforms import Request
 
+_MISSING = ("", ".", "na", "n/a", "nan", "#n/a")
 _DATE_COLUMNS = (
     "date",
     "observation_date",
@@ -107,6 +108,8 @@ def by_unit(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 
 def _numbers(column: pd.Series) -> pd.Series:
+    if not pd.api.types.is_numeric_dtype(column):
+        column = column.astype(object).mask(column.astype(str).str.casefold().isin(_MISSING))
     numbers = pd.to_numeric(column, errors="coerce").astype(float)
     bad = (numbers.isna() & column.notna()) | np.isinf(numbers)
     if bad.any():

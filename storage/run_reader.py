@@ -1,21 +1,20 @@
 """Reads a run file. Readers take no lock, so that none can stop the writer."""
 
+import io
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import h5py
 import pandas as pd
+import xarray as xr
 
 from .dates import parse_dates
 from .errors import InputError
 from .run_layout import FORMAT_VERSION
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 @contextmanager
@@ -73,18 +72,13 @@ def read_header(path: Path) -> Header:
         )
 
 
-def open_group(path: Path, group: str) -> "xr.Dataset":
-    """A lazy view of a group, which holds the file open until it is closed."""
-    import xarray as xr
+class _Handle(io.FileIO):
+    """Closed when the last view of the file goes, which is how lazy results are meant to end."""
 
-    raw = path.open("rb", buffering=0)
-    dataset = xr.open_dataset(raw, group=group, engine="h5netcdf", cache=False)
-    close = dataset._close
+    def __del__(self) -> None:
+        self.close()
 
-    def close_both() -> None:
-        if close:
-            close()
-        raw.close()
 
-    dataset.set_close(close_both)
-    return dataset
+def open_group(path: Path, group: str) -> xr.Dataset:
+    """A lazy view of a group."""
+    return xr.open_dataset(_Handle(path), group=group, engine="h5netcdf", cache=False)

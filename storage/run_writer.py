@@ -24,7 +24,7 @@ from .errors import InputError
 from .run_layout import BATCH_DIMS, CHECKPOINT_HEADER
 from .run_reader import open_file
 
-_BLANK_BYTES = 8 * 2**20
+_BLANK_BYTES = 2**18
 _STATE, _COMMITTED = "checkpoint/state", "checkpoint/committed"
 _FAILED_AT, _ACCEPTANCE = "sample_stats/failed_at", "sample_stats/acceptance_rate"
 

@@ -16,7 +16,6 @@ from .frames import about, dated, select
 
 FilePath = str | os.PathLike[str]
 
-_MISSING = {"", ".", "na", "n/a", "nan", "#n/a"}
 # FRED-QD and FRED-MD put rows of codes under the header.
 _CODE_ROWS = {"factors", "transform", "transform:"}
 
@@ -69,8 +68,7 @@ def _table(rows: list[list[Any]]) -> pd.DataFrame:
                 "must be the first line, and every row as wide."
             )
     kept = [row for _, row in body if str(row[0]).casefold() not in _CODE_ROWS]
-    table = pd.DataFrame(kept, columns=header, dtype=object)
-    return table.mask(table.map(lambda cell: str(cell).casefold() in _MISSING))
+    return pd.DataFrame(kept, columns=header, dtype=object)
 
 
 def _join(tables: dict[Path, pd.DataFrame]) -> pd.DataFrame:

@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...gpu_kernels.chains import Chains
-from ...gpu_kernels.dense import cholesky
+from ...gpu_kernels.collapsed import move_drift_root
 from ...gpu_kernels.distributions import normal, step_covariance_root
 from ...gpu_kernels.drifting import smooth_drifting
 from ...gpu_kernels.kernel import Array
 from ..model import Arrays
+
+_SWEEPS_PER_LOOSENING = 8
 
 
 def walk_prior(
@@ -21,13 +23,14 @@ def walk_prior(
         f"{name}.mean": mean,
         f"{name}.root": np.linalg.cholesky(np.asarray(cov, dtype=np.float64)),
         f"{name}.scale": scale,
+        f"{name}.scale_root": np.linalg.cholesky(np.asarray(scale, dtype=np.float64)),
         f"{name}.degrees": degrees,
     }
 
 
 @dataclass(frozen=True)
 class Walk:
-    """The walk whose prior is in `inputs` under this name. A `drift` is its steps' Cholesky root."""
+    """The walk whose prior is in `inputs` by this name. A `drift` is its steps' Cholesky root."""
 
     chains: Chains
     inputs: Arrays
@@ -37,14 +40,14 @@ class Walk:
         return self.inputs[f"{self.name}.{part}"]
 
     def start(self, dates: int) -> tuple[Array, Array]:
-        """A flat path at a draw from the first date's prior, and a drift scattered about its own."""
+        """A flat path drawn from the first date's prior, and a drift scattered about its own."""
         chains, xp = self.chains, self.chains.xp
         size = self.prior("mean").shape[1]
         z = normal(chains, size + 1)
         level = self.prior("mean") + (self.prior("root") * z[:, None, 1:]).sum(axis=2)
         path = xp.where(chains.inside(dates)[:, :, None], level[:, None], 0.0)
-        typical = self.prior("scale") / self.prior("degrees")[:, None, None]
-        return path, cholesky(chains, typical) * xp.exp(0.5 * z[:, :1, None])
+        scatter = xp.exp(0.5 * z[:, 0]) / xp.sqrt(self.prior("degrees"))
+        return path, self.prior("scale_root") * scatter[:, None, None]
 
     def draw_path(self, y: Array, drift: Array, **measurement: Array) -> tuple[Array, Array]:
         """The path and the residuals of y; `measurement` is x and the noise of smooth_drifting."""
@@ -56,6 +59,28 @@ class Walk:
             drift_root=drift,
             **measurement,
         )
+
+    def loosen(self, y: Array, drift: Array, moves: int, **measurement: Array) -> Array:
+        """Moves the drift with the path integrated out; `draw_path` must follow.
+
+        A path pins its drift so tightly that plain Gibbs needs a thousand sweeps for one effective
+        draw. A few of these moves, in a few of the sweeps, bring that below a hundred.
+        """
+        if (self.chains.sweep - 1) % _SWEEPS_PER_LOOSENING:
+            return drift
+        moved, _, accepted = move_drift_root(
+            self.chains,
+            y,
+            moves,
+            initial_mean=self.prior("mean"),
+            initial_root=self.prior("root"),
+            drift_root=drift,
+            scale_root=self.prior("scale_root"),
+            degrees=self.prior("degrees"),
+            **measurement,
+        )
+        self.chains.tally(f"{self.name} drift", accepted, moves)
+        return moved
 
     def draw_drift(self, path: Array) -> Array:
         degrees = self.prior("degrees") + (self.chains.length - 1.0)

@@ -35,7 +35,7 @@ class TVPVAR(Model):
     name = "tvp-var"
     title = "Time-varying VAR with stochastic volatility"
     headline = ("residual_sd", "explosive")
-    schedule = Schedule(chains=8, burn=4000, draws=250, thin=40)
+    schedule = Schedule(chains=16, burn=1000, draws=200, thin=10)
     variables: ClassVar = {
         "residual_sd": Variable(("date", "variable"), "Residual standard deviation"),
         "shock_sd": Variable(("date", "variable"), "Standard deviation of the recursive shock"),
@@ -79,12 +79,10 @@ class TVPVAR(Model):
         shocks = [residuals[:, :, :1]]
         for row in range(1, residuals.shape[2]):
             relation, own = Walk(chains, inputs, f"a{row}"), slice(row, row + 1)
-            new[f"a{row}"], shock = relation.draw_path(
-                residuals[:, :, own],
-                state[f"S{row}"],
-                x=residuals[:, :, :row],
-                noise_sd=impact[:, :, row, own],
-            )
+            y = residuals[:, :, own]
+            given = {"x": residuals[:, :, :row], "noise_sd": impact[:, :, row, own]}
+            drift = relation.loosen(y, state[f"S{row}"], moves=3, **given)
+            new[f"a{row}"], shock = relation.draw_path(y, drift, **given)
             new[f"S{row}"] = relation.draw_drift(new[f"a{row}"])
             shocks.append(shock)
 
@@ -92,10 +90,9 @@ class TVPVAR(Model):
         indicators = Indicators(
             chains, xp.concatenate(shocks, axis=2), state["h"], inputs["offset"], mixture
         )
-        volatility = Walk(chains, inputs, "h")
-        h, _ = volatility.draw_path(
-            indicators.observations, state["W"], noise_sd=indicators.noise_sd
-        )
+        volatility, y = Walk(chains, inputs, "h"), indicators.observations
+        drift = volatility.loosen(y, state["W"], moves=7, noise_sd=indicators.noise_sd)
+        h, _ = volatility.draw_path(y, drift, noise_sd=indicators.noise_sd)
         new["h"] = choose(chains, indicators.accepts(h), h, state["h"])
         new["W"] = volatility.draw_drift(new["h"])
         return new

@@ -59,7 +59,8 @@ DEVICE void add_noise(const Args& args, Filter& filter, int t, int e, Tape norma
 // Updates the mean and returns the date's log-likelihood. Each member of a team factors the
 // small F for itself, which is cheaper than waiting for one that does.
 DEVICE real absorb(const Args& args, Filter& filter, const mask* seen, Tape record) {
-    real root[TRIANGLE(N)], white[N], log_likelihood = splat(0.0);  // root's diagonal is inverted
+    real root[TRIANGLE(N)], white[N];  // root's diagonal is inverted
+    real log_likelihood = splat(0.0), inverses = splat(1.0);
     UNROLL for (int e = 0; e < N; ++e) {
         real pivot = filter.variance[lower(e, e)], error = filter.error[e];
         UNROLL for (int f = 0; f < e; ++f) {
@@ -72,9 +73,14 @@ DEVICE real absorb(const Args& args, Filter& filter, const mask* seen, Tape reco
         const real inverse = select(pivot > 0.0, 1.0 / sqrt(pivot), not_a_number());
         root[lower(e, e)] = select(seen[e], inverse, 0.0);
         white[e] = select(seen[e], error * inverse, 0.0);
-        if (args.log_likelihood.given)
-            log_likelihood -= select(
-                seen[e], 0.5 * (1.8378770664093453 + log(pivot) + white[e] * white[e]), 0.0);
+        if (!args.log_likelihood.given) continue;
+        log_likelihood -= select(seen[e], 0.5 * (1.8378770664093453 + white[e] * white[e]), 0.0);
+        // One logarithm serves a few pivots, but not so many that their product could overflow.
+        inverses *= select(seen[e], inverse, 1.0);
+        if (e % 4 == 3 || e == N - 1) {
+            log_likelihood += log(inverses);
+            inverses = splat(1.0);
+        }
     }
     FOR_TEAM_ROLLED(i, M) {
         real gain[N], mean = filter.mean[i];

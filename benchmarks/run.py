@@ -1,0 +1,20 @@
+"""Prints the figures of docs/performance.md. Name parts to run only those; keep the machine idle."""
+
+import os
+import sys
+
+for _variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[_variable] = "1"
+
+import tvp_var  # noqa: E402
+from peers import Yardstick  # noqa: E402
+
+PARTS = {"speed": tvp_var.speed, "threads": tvp_var.threads, "memory": tvp_var.memory}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - PARTS.keys():
+        sys.exit(f"There is no part {unknown.pop()!r}; choose from {', '.join(PARTS)}.")
+    yardstick = Yardstick()
+    print(f"yardstick: {yardstick.rate(2):,.0f} draws per CPU-second")
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part](yardstick)

@@ -1,0 +1,55 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import manychain as mc
+from manychain.gpu_kernels.chains import Chains, streams
+
+DATA = Path(__file__).with_name("data")
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "manychain"]
+
+
+def quick(model, data, **options):
+    """A run that is far too short to converge."""
+    brief = {"chains": 3, "burn": 2, "draws": 4, "thin": 2, "engine": "native", "progress": False}
+    return mc.sample(model, data, **{**brief, **options})
+
+
+def make_chains(engine, count, length=1, seed=0):
+    return Chains(engine, streams(seed, "test", range(count)), length)
+
+
+def call(chains, primitive, **arguments):
+    """A primitive on host arrays."""
+    engine = chains.engine
+    uploaded = {
+        k: engine.upload(v) if isinstance(v, np.ndarray) else v for k, v in arguments.items()
+    }
+    result = primitive(chains, **uploaded)
+    return (
+        tuple(map(engine.download, result))
+        if isinstance(result, tuple)
+        else engine.download(result)
+    )
+
+
+def z_scores(samples, expected):
+    """For independent samples along the first axis."""
+    error = samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
+    return (samples.mean(axis=0) - expected) / error
+
+
+def assert_same_draws(run, other):
+    found, expected = run.posterior, other.posterior
+    assert set(found) == set(expected)
+    for name, draws in found.items():
+        np.testing.assert_array_equal(draws, expected[name], err_msg=name)
+
+
+def manychain(*arguments, **options):
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, check=False, **options
+    )

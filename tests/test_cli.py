@@ -1,0 +1,100 @@
+import io
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from support import DATA, assert_same_draws, manychain, quick
+
+import manychain as mc
+from manychain import cli
+
+FILE = DATA / "three_series.csv"
+
+
+def test_fit_summary_and_report(tmp_path):
+    series = ["inflation=PCECTPI:dlog400", "UNRATE", "FEDFUNDS"]
+    flags = "--start 1960Q1 --end 1979 --set training=30 --sweep k_q=0.01,0.1 --chains 3 --burn 2"
+    flags += " --windows 1977Q4:1979Q4:8 --draws 10 --thin 2 --seed 7 --keep residual_sd,W"
+    path = tmp_path / "new" / "run.h5"
+    named = [f"--series={text}" for text in series]
+    fit = manychain("fit", "tvp-var", "us_quarterly", *named, *flags.split(), "--out", path)
+    assert fit.returncode == 0, fit.stderr
+    for words in ("4 cases x 3 chains x 22 sweeps", "run file takes", "Engine: ", "not converged"):
+        assert words in fit.stderr
+    expected = quick(
+        mc.TVPVAR(training=30),
+        mc.datasets.us_quarterly(series, start="1960Q1", end="1979Q4"),
+        sweep={"k_q": [0.01, 0.1]},
+        windows=["1977Q4", "1979Q4"],
+        draws=10,
+        seed=7,
+        keep=["residual_sd", "W"],
+        engine="auto",
+    )
+    assert_same_draws(mc.open(path), expected)
+
+    table = pd.read_csv(
+        io.StringIO(manychain("summary", path, "--dates", "1979Q4", "--csv").stdout)
+    )
+    assert len(table) == 6
+    assert {"k_q", "mean", "r_hat", "ess_bulk"} <= set(table)
+    assert "r_hat" in manychain("summary", path).stdout
+    assert manychain("report", path).stdout.strip() == str(path.with_suffix(".html"))
+
+
+def spoil(change):
+    def write(folder):
+        change(pd.read_csv(FILE)).to_csv(folder / "data.csv", index=False)
+        return folder / "data.csv"
+
+    return write
+
+
+@pytest.mark.parametrize(
+    ("data", "flags", "message"),
+    [
+        (FILE, "--series inflaton", "Did you mean 'inflation'?"),
+        (FILE, "--set kq=1", "Did you mean 'k_q'?"),
+        (FILE, "--sweep k_z=1,2", "no setting 'k_z'"),
+        (FILE, "--set lags=0", "lags cannot be '0': it must be greater than or equal to 1"),
+        (FILE, "--sweep k_q=0.01,nan", "k_q cannot be 'nan'"),
+        (FILE, "--set preset=stata", "'primiceri' or 'bvarsv'"),
+        (FILE, "--set lags", "KEY=VALUE"),
+        (FILE, "--set k_q=1 --sweep k_q=1,2", "both --set and --sweep"),
+        (FILE, "--set training=8", "set it to at least 11"),
+        (FILE, "--keep volatility", "no posterior variable 'volatility'"),
+        (FILE, "--chains 0", "chains cannot be 0"),
+        (FILE, "--chains many", "'many' is not a valid integer"),
+        (FILE, "--threads 0", "threads cannot be 0"),
+        (FILE, "--end 1960Q1", "too few rows: 29"),
+        (FILE, "--start 2010", "No row lies between"),
+        (FILE, "--windows 1955Q1:1990Q1:40", "window_end=1955Q1: There are too few rows"),
+        (FILE, "--windows 1990Q1:2010Q1:4", "the data run from 1953Q1 to 2001Q3"),
+        (FILE, "--windows 1990Q1", "FIRST:LAST:STEP"),
+        (FILE, "--unit country", "no column 'country'"),
+        ("absent.csv", "", "absent.csv: The file cannot be read"),
+        (spoil(lambda t: t.drop(100)), "", "gap: 1978Q1 is missing"),
+        (spoil(lambda t: t.assign(tbill=t["tbill"].drop(100))), "", "tbill has no value at 1978Q1"),
+        (spoil(lambda t: t.assign(tbill=0.1)), "", "tbill is constant"),
+        (spoil(lambda t: t.assign(tbill=t["tbill"].clip(6))), "", "constant over the training"),
+        (spoil(lambda t: t.assign(twin=2 * t["tbill"])), "", "twin.L1 is an exact combination"),
+    ],
+)
+def test_a_mistake_gets_one_plain_message(data, flags, message, tmp_path, monkeypatch, capsys):
+    source, out = data(tmp_path) if callable(data) else data, tmp_path / "run.h5"
+    arguments = ["manychain", "fit", "tvp-var", str(source), "--out", str(out), *flags.split()]
+    monkeypatch.setattr(sys, "argv", arguments)
+    monkeypatch.setattr(cli.signal, "signal", lambda *_: None)
+    with pytest.raises(SystemExit) as stopped:
+        cli.main()
+    (line,) = capsys.readouterr().err.splitlines()
+    assert stopped.value.code == 2
+    assert message in line
+    assert not out.exists()
+
+
+def test_help_imports_nothing_heavy():
+    probe = "import sys, manychain.cli; print({'numpy', 'pandas', 'h5py'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", probe], text=True).strip() == "set()"
+    assert "k_q" in manychain("models", "tvp-var").stdout

@@ -1,0 +1,119 @@
+import numpy as np
+import pandas as pd
+import pytest
+from support import assert_same_draws, quick
+
+import manychain as mc
+from manychain.storage.dates import parse_dates
+from manychain.storage.frames import dated
+
+PRICES = "date,P,U\n2000Q1,100,4\n2000Q2,101,4.5\n2000Q3,103,.\n2000Q4,104,5\n2001Q1,110,6\n"
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(text, name="data.csv"):
+        (tmp_path / name).write_text(text, encoding="utf-8")
+        return tmp_path / name
+
+    return write
+
+
+@pytest.mark.parametrize(
+    ("transform", "last"),
+    [
+        ("log100", 100 * np.log(110)),
+        ("diff", 6),
+        ("dlog100", 100 * np.log(110 / 104)),
+        ("dlog400", 400 * np.log(110 / 104)),
+        ("yoy", 100 * np.log(110 / 100)),
+    ],
+)
+def test_transforms_come_before_the_cut(write, transform, last):
+    table = mc.read(write(PRICES), [f"x=P:{transform}", "U"], start="2001Q1")
+    assert table.to_numpy().tolist() == [[pytest.approx(last), 6]]
+    assert list(table.columns) == ["x", "U"]
+
+
+def test_no_difference_is_taken_across_a_gap(write):
+    table = mc.read(write(PRICES.replace("2000Q3,103,.\n", "")), "P:diff")
+    np.testing.assert_array_equal(table["P"], [np.nan, 1, np.nan, 6])
+
+
+@pytest.mark.parametrize(
+    ("texts", "expected"),
+    [
+        (["1981", "1982"], ["1981", "1982"]),
+        (["1981-Q3", "1981q4"], ["1981Q3", "1981Q4"]),
+        (["1981-07", "1981M8"], ["1981-07", "1981-08"]),
+        (["1981-07-01", "1981-10-01"], ["1981Q3", "1981Q4"]),
+        (["1981-09-30", "1981-12-31"], ["1981Q3", "1981Q4"]),
+        (["9/1/1981", "12/1/1981"], ["1981Q3", "1981Q4"]),
+        (["1/9/1981", "1/10/1981"], ["1981-09", "1981-10"]),
+        (["1981-01-01", "1982-01-01"], ["1981", "1982"]),
+    ],
+)
+def test_dates(texts, expected):
+    assert list(map(str, parse_dates(texts))) == expected
+
+
+def test_rows_of_codes_under_the_header_are_not_data(write):
+    text = "sasdate,A,B\nfactors,0,1\ntransform,5,2\n3/1/1959,10,1\n6/1/1959,11,2\n,,\n"
+    table = mc.read(write(text))
+    assert list(map(str, table.index)) == ["1959Q1", "1959Q2"]
+    assert table.to_numpy().tolist() == [[10, 1], [11, 2]]
+
+
+def test_files_join_by_date_and_workbooks_read_like_text(write, tmp_path):
+    dates = pd.date_range("2000-04-01", periods=2, freq="QS")
+    pd.DataFrame({"DATE": dates, "R": [1.5, 2.5]}).to_excel(tmp_path / "rate.xlsx", index=False)
+    table = mc.read([write(PRICES), tmp_path / "rate.xlsx"], ["P", "R"], end="2000Q3")
+    np.testing.assert_array_equal(table, [[100, np.nan], [101, 1.5], [103, 2.5]])
+
+
+def test_a_panel_is_transformed_unit_by_unit(write):
+    text = "country,year,gdp\nNA,2001,3\nNA,2000,1\nDE,2000,10\nDE,2001,15\n"
+    table = mc.read(write(text), "gdp:diff", unit="country", start=2001)
+    assert table["gdp"].droplevel("date").to_dict() == {"DE": 5, "NA": 2}
+
+
+def test_a_frame_may_carry_its_dates_in_any_usual_way(short):
+    expected = quick(mc.TVPVAR(), short)
+    text_column = short.reset_index().astype({"date": str})
+    for data in (short.to_timestamp(), short.to_timestamp(how="end"), text_column, short[::-1]):
+        assert_same_draws(quick(mc.TVPVAR(), data), expected)
+
+
+def test_row_numbers_are_not_taken_for_years():
+    table = pd.DataFrame({"date": ["1990Q1", "1990Q2"], "x": [1, 2]}, index=[1500, 1501])
+    assert str(dated(table).index[0]) == "1990Q1"
+
+
+@pytest.mark.parametrize(
+    ("text", "series", "message"),
+    [
+        (PRICES, "p", "no series 'p'. Did you mean 'P'"),
+        (PRICES, "P:dlog4", "no transform 'dlog4'"),
+        (PRICES, ["P", "P=U"], "Two series are called 'P'"),
+        (PRICES.replace("101", "1o1"), None, "P is '1o1' at 2000Q2"),
+        (PRICES.replace("101", "inf"), None, "P is 'inf' at 2000Q2"),
+        (PRICES.replace("101", "-1"), "P:dlog400", "P is -1 at 2000Q2"),
+        (PRICES.replace("2000Q2", "2000Q1"), None, "2000Q1 appears twice"),
+        (PRICES.replace("2000Q2", "spring"), None, "'spring' is not a date"),
+        (PRICES.replace("101,", ""), None, "Line 3 has 2 cells"),
+        ("a,b\n1,2\n", None, "no dates"),
+        ("date,x\n2000-01-03,1\n2000-01-04,2\n", None, "Several dates fall in one month"),
+        ("", None, "empty"),
+    ],
+)
+def test_a_bad_file_is_named(write, text, series, message):
+    with pytest.raises(mc.InputError, match=message):
+        mc.read(write(text), series)
+
+
+def test_the_bundled_sets_load():
+    assert mc.datasets.us_quarterly().shape == (303, 18)
+    assert str(mc.datasets.us_monthly("UNRATE").index[-1]) == "2022-09"
+    assert mc.datasets.oecd_panel().index.levshape == (22, 62)
+    assert mc.datasets.world_panel().index.levshape[0] == 62
+    assert mc.datasets.germany_annual().loc["1950", "avh"] == 2428.279

@@ -1,0 +1,147 @@
+import html.parser
+
+import numpy as np
+import pandas as pd
+import pytest
+from statsmodels.tsa.vector_ar.var_model import ma_rep
+from support import quick
+
+import manychain as mc
+from manychain.experiments import draws as streaming
+from manychain.experiments.statistics import describe, verdict
+
+pytestmark = pytest.mark.filterwarnings("ignore::manychain.ConvergenceWarning")
+
+
+def test_a_summary_is_the_statistics_of_the_draws(grid_run):
+    table = grid_run.summary("coefficients", dates=["1970Q1", "1965Q2"], band=0.68)
+    assert table.groupby("window_end")["date"].nunique().tolist() == [1, 2]
+    row = table.query("case == 3 and date == '1970Q1' and variable == 'tbill' and term == 'const'")
+    draws = grid_run.posterior["coefficients"].sel(
+        case=3, date="1970Q1", equation="tbill", regressor="const"
+    )
+    expected = [draws.mean(), draws.std(), *np.quantile(draws, [0.16, 0.5, 0.84])]
+    np.testing.assert_allclose(
+        row[["mean", "sd", "lower", "median", "upper"]].iloc[0], expected, 1e-5
+    )
+    assert row[["window_end", "k_q"]].iloc[0].tolist() == ["1970Q4", 0.05]
+
+
+def test_where_and_dates_select(grid_run):
+    table = grid_run.summary("residual_sd", dates=1966, where={"k_q": 0.05, "window_end": "1968Q4"})
+    assert set(table["case"]) == {1}
+    assert sorted(set(table["date"])) == ["1966Q1", "1966Q2", "1966Q3", "1966Q4"]
+    by_default = grid_run.summary("explosive").groupby("case")["date"]
+    assert by_default.last().tolist() == grid_run.cases["window_end"].tolist()
+
+
+def test_streaming_in_small_pieces_changes_nothing(grid_run, monkeypatch):
+    def results():
+        return grid_run.summary("residual_sd", where={"k_q": 0.01}), grid_run.irf(
+            "tbill", horizon=2
+        )
+
+    table, responses = results()
+    monkeypatch.setattr(streaming, "GATHERED_VALUES", 250)
+    monkeypatch.setattr(streaming, "BLOCK_VALUES", 70)
+    again = results()
+    pd.testing.assert_frame_equal(again[0], table)
+    np.testing.assert_allclose(again[1].to_dataarray(), responses.to_dataarray())
+
+
+def test_responses_and_shares_match_statsmodels_draw_by_draw(grid_run):
+    draws = grid_run.posterior.sel(case=3, date="1969Q1").stack(sample=["chain", "draw"]).load()
+    expected = []
+    for sample in range(draws.sizes["sample"]):
+        own = draws.isel(sample=sample)
+        structure = np.eye(3)
+        structure[np.tril_indices(3, -1)] = -own["relations"]
+        impact = np.linalg.solve(structure, np.diag(own["shock_sd"]))
+        lags = own["coefficients"].to_numpy()[:, 1:].reshape(3, 2, 3).swapaxes(0, 1)
+        expected.append((ma_rep(lags, 6) @ impact).transpose(2, 1, 0))
+    variances = np.cumsum(np.square(expected), axis=-1)
+    shares = variances / variances.sum(axis=1, keepdims=True)
+
+    found = grid_run.irf(dates="1969Q1", horizon=6)
+    np.testing.assert_allclose(found["mean"].sel(case=3)[0], np.mean(expected, axis=0), atol=1e-6)
+    assert found["mean"].sel(case=0).isnull().all()
+    found = grid_run.fevd("unemployment", dates="1969Q1", horizon=6)
+    assert found["upper"].dims == ("case", "date", "variable", "horizon")
+    upper = np.quantile(shares[:, 1], 0.95, axis=0)
+    np.testing.assert_allclose(found["upper"].sel(case=3)[0], upper, atol=1e-5)
+
+
+def judge(draws):
+    table = describe([draws[None]], 0.9)
+    return table.iloc[0], verdict(table, pd.Series(["theta"]), draws.shape[1])
+
+
+def test_the_verdict_on_chains_whose_behaviour_is_known():
+    noise = np.random.default_rng(0).normal(size=(4, 1000))
+    row, concern = judge(1e-20 * noise)
+    assert concern is None
+    assert row["ess_bulk"] == pytest.approx(4000, rel=0.15)
+    assert row["mcse"] == pytest.approx(1e-20 / 4000**0.5, rel=0.15, abs=0)
+    assert judge(noise[:1])[1] is None
+    assert judge(np.ones((4, 100)))[1] is None
+    assert "The worst is theta" in judge(noise + np.arange(4)[:, None])[1]
+    assert "not converged" in judge(noise.cumsum(axis=1)[:1])[1]
+    assert "not converged" in judge(np.repeat([[0.0], [1.0]], 500, axis=1))[1]
+    assert "cannot be judged" in judge(noise[:, :3])[1]
+
+
+def test_a_short_run_warns_in_plain_words(grid_run):
+    with pytest.warns(mc.ConvergenceWarning, match="has not converged.*Sample longer"):
+        grid_run.summary("volatility_drift_sd")
+
+
+@pytest.mark.parametrize(
+    ("ask", "message"),
+    [
+        (lambda run: run.summary("residual"), "Did you mean 'residual_sd'"),
+        (lambda run: run.summary(dates="1990Q1"), "outside the estimated dates, 1963Q3 to 1970Q4"),
+        (lambda run: run.summary(band=90), "band cannot be 90"),
+        (lambda run: run.summary(where={"k_q": 3}), "There is no k_q 3"),
+        (lambda run: run.irf("FEDFUNDS"), "There is no shock 'FEDFUNDS'"),
+        (lambda run: run.irf(dates="soon"), "'soon' is not a date"),
+    ],
+)
+def test_a_bad_question_is_named(grid_run, ask, message):
+    with pytest.raises(mc.InputError, match=message):
+        ask(grid_run)
+
+
+class Page(html.parser.HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_report_stands_alone_and_keeps_names_as_text(short, tmp_path):
+    data = short.rename(columns={"tbill": "<script>$\\x$/rate"})
+    run = quick(mc.TVPVAR(), data, draws=10, sweep={"k_q": [0.01, 0.1]}, out=tmp_path / "run.h5")
+    page = Page(run.report())
+    assert all(link.startswith(("data:image/png", "#")) for link in page.links)
+    assert page.tags.count("img") >= 6
+    assert "script" not in page.tags
+    for words in ("<script>$\\x$/rate", "has not converged", "R-hat", "Across the cases"):
+        assert words in page.text
+
+
+def test_a_report_makes_do_with_what_was_kept_and_replaces_only_a_report(short, tmp_path):
+    run = quick(mc.TVPVAR(), short, keep=["residual_sd"], out=tmp_path / "run.h5")
+    with pytest.raises(mc.InputError, match="Responses need `coefficients`"):
+        run.irf()
+    assert run.report() == run.report() == tmp_path / "run.html"
+    (tmp_path / "notes.html").write_text("mine")
+    for name in ("notes.html", "run.h5"):
+        with pytest.raises(mc.InputError, match="replace"):
+            run.report(tmp_path / name)

@@ -74,7 +74,7 @@ class Group:
 
     @classmethod
     def rehearse(cls, cases: Mapping[int, Case], keep: Sequence[str]) -> "Group":
-        """One sweep of one chain in NumPy shows the state's shape and the kernels needed."""
+        """A dry sweep of one chain shows the state's shape and the kernels needed."""
         number, case = next(iter(cases.items()))
         dates = max(len(each.problem.dates) for each in cases.values())
         kept = case.variables(keep)
@@ -95,8 +95,9 @@ class Group:
         size = min(largest, _LANES * math.ceil(rows / count / _LANES))
         numbers = list(self.cases)
         tiles = []
-        for first in range(0, rows, size):
-            last = min(first + size, rows)
+        # NumPy adds in another order for a lone chain, so none is left over for a tile of its own.
+        edges = [*range(0, max(1, rows - (size > 1)), size), rows]
+        for first, last in itertools.pairwise(edges):
             tile = []
             for position in range(first // chains, (last - 1) // chains + 1):
                 own = range(

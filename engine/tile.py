@@ -58,7 +58,8 @@ class Tile:
 
     def start(self) -> None:
         self.chains.begin(0)
-        self._settle(self.model.start(self.chains, self.inputs))
+        with np.errstate(all="ignore"):
+            self._settle(self.model.start(self.chains, self.inputs))
 
     def sweep(self) -> None:
         self.sweeps += 1

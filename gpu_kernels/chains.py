@@ -65,6 +65,14 @@ class Chains:
             self.cache[key] = self.engine.upload(array[None])
         return self.cache[key]
 
+    def side_by_side(self, arrays: Sequence[Array]) -> Array:
+        """Joins arrays of (chain, date, few) on their last axis, far faster than `concatenate`."""
+        columns = [array[:, :, i] for array in arrays for i in range(array.shape[2])]
+        joined = self.xp.empty((len(columns), *columns[0].shape))
+        for i, column in enumerate(columns):
+            joined[i] = column
+        return joined.transpose(1, 2, 0)
+
     def inside(self, dates: int) -> Array:
         """(chain, date): whether a date is in the chain's sample."""
         key = ("inside", dates)

@@ -15,6 +15,7 @@ from . import philox
 from .chains import Chains
 from .dense import host_solve
 from .drifting import DRIFTING, Regression
+from .kalman import log_likelihood
 from .kernel import Array, kernel
 
 _COLLAPSED = dataclasses.replace(
@@ -45,7 +46,7 @@ def move_drift_root(
 
     def score(white: Array) -> tuple[Array, Array]:
         walk = Regression(chains, y, {**system, "drift_root": scale_root @ white}, simulate=False)
-        likelihood = walk.log_likelihood()
+        likelihood = log_likelihood(walk.forward())
         powers = ((system["degrees"][:, None] + 1 + order) * _log_diagonal(white)).sum(axis=1)
         return likelihood - powers - (host_solve(white, eye) ** 2).sum(axis=(1, 2)) / 2, likelihood
 

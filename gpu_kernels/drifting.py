@@ -18,9 +18,14 @@ from .chains import Chains
 from .kalman import (
     KALMAN_OUTPUTS,
     MEASUREMENT_INPUTS,
+    Step,
     Update,
+    by_chain,
+    chain_last,
     filtered_moments,
+    log_likelihood,
     noise_factor,
+    observed,
     square,
     times,
     zero_past_sample,
@@ -44,60 +49,62 @@ class Regression:
     def __init__(self, chains: Chains, y: Array, system: dict[str, Array], simulate: bool) -> None:
         count, dates, series = y.shape
         states = system["initial_mean"].shape[1]
-        self.chains, self.y, self.inside = chains, y, chains.inside(dates)
-        self.x = system.get("x", np.ones((count, dates, 1)))
-        self.initial_mean = system["initial_mean"]
-        self.initial_root = np.tril(system["initial_root"])
+        initial_root, noise_root = np.tril(system["initial_root"]), noise_factor(y, system)
         drift_root = np.tril(system.get("drift_root", np.eye(states)[None]))
-        self.drift_cov, self.scaled = square(drift_root), "drift_scale" in system
-        self.scale = zero_past_sample(chains, system.get("drift_scale", np.ones((1, dates, 1))))
-        noise_root = noise_factor(y, system)
-        self.noise_cov = square(noise_root)
+        scale = zero_past_sample(chains, system.get("drift_scale", np.ones((1, dates, 1))))
+        steps, shifted_y = np.zeros((count, dates, states)), y
+        if simulate:
+            z = philox.normals(chains, dates * (states + series)).reshape(count, dates, -1)
+            steps = scale * (z[..., :states] @ drift_root.swapaxes(1, 2))
+            steps[:, 0] = times(initial_root, z[:, 0, :states])
+            shifted_y = y - times(noise_root, z[..., states:])
+        steps[:, 0] += system["initial_mean"]
 
-        # The smoother's draw from the prior; zeros when only the mean is wanted.
-        shape = (count, dates, states + series)
-        z = philox.normals(chains, dates * shape[2]).reshape(shape) if simulate else np.zeros(shape)
-        self.steps = self.scale * (z[..., :states] @ drift_root.swapaxes(1, 2))
-        self.steps[:, 0] = times(self.initial_root, z[:, 0, :states])
-        self.shifted_y = y - times(noise_root, z[..., states:])
+        self.chains, self.seen = chains, observed(chains, y)
+        self.y, self.shifted_y, self.steps = map(chain_last, (y, shifted_y, steps))
+        self.x = chain_last(system.get("x", np.ones((count, dates, 1))))
+        self.scale = chain_last(scale) if "drift_scale" in system else None
+        self.initial_cov, self.drift_cov = (
+            chain_last(square(r)) for r in (initial_root, drift_root)
+        )
+        self.noise_cov = np.einsum("tikc,tjkc->tijc", *[chain_last(noise_root)] * 2)
+
+    def observe(self, t: int, states: Array) -> Array:
+        """Z[t] times an array whose first axis is the state."""
+        by_equation = states.reshape(-1, self.x.shape[1], *states.shape[1:])
+        return np.einsum("ek...c,kc->e...c", by_equation, self.x[t])
 
     def step_cov(self, t: int) -> Array:
-        scale = self.scale[:, t]
-        if self.scaled:
-            return self.drift_cov * scale[:, :, None] * scale[:, None]
-        return self.drift_cov
+        if self.scale is None:
+            return self.drift_cov
+        return self.drift_cov * self.scale[t] * self.scale[t, :, None]
 
-    def forward(self) -> Iterator[tuple[Update, Array, Array]]:
-        count, dates, series = self.y.shape
-        mean, cov = self.initial_mean, square(self.initial_root)
-        for t in range(dates):
-            mean = mean + self.steps[:, t]
-            cov = cov + self.step_cov(t) if t else cov
-            design = np.zeros((count, series, series, self.x.shape[2]))
-            design[:, range(series), range(series)] = self.x[:, t, None]
+    def forward(self) -> Iterator[Step]:
+        """The filter; when simulating, its mean carries a draw from the prior."""
+        mean, cov = 0.0, self.initial_cov.copy()
+        for t, step in enumerate(self.steps):
+            mean = mean + step
+            if t:
+                cov += self.step_cov(t)
+            cross = self.observe(t, cov)
+            variance = self.observe(t, cross.swapaxes(0, 1)) + self.noise_cov[t]
             update = Update.of(
-                mean,
-                cov,
-                self.shifted_y[:, t],
-                design.reshape(count, series, -1),
-                self.noise_cov[:, t],
-                self.inside[:, t],
+                variance, cross, self.shifted_y[t] - self.observe(t, mean), self.seen[t]
             )
-            mean, cov = update.apply(mean, cov)
+            mean += update.mean_change()
+            cov -= update.cov_change()
             yield update, mean, cov
 
-    def log_likelihood(self) -> Array:
-        return sum(update.log_likelihood() for update, _, _ in self.forward())
-
     def smooth(self) -> tuple[Array, Array]:
-        updates, means = zip(*((update, mean) for update, mean, _ in self.forward()), strict=True)
-        path = np.stack(means, axis=1)
-        pull = np.zeros(path[:, 0].shape)
-        for t in range(path.shape[1] - 1, 0, -1):
-            pull = updates[t].pull_back(pull)
-            path[:, t - 1] = path[:, t] - self.steps[:, t] - times(self.step_cov(t), pull)
-        residuals = self.y - times(path.reshape(*self.y.shape, -1), self.x)
-        return zero_past_sample(self.chains, path), zero_past_sample(self.chains, residuals)
+        """The filter's last mean is the last state; each step back takes off that date's step."""
+        updates, path, _ = map(list, zip(*self.forward(), strict=True))
+        pull = np.zeros(path[0].shape)
+        for t in range(len(path) - 1, 0, -1):
+            weighted = updates[t].errors(pull)[:, None] * self.x[t]
+            pull += np.where(self.seen[t, :, None], weighted, 0.0).reshape(pull.shape)
+            path[t - 1] = path[t] - self.steps[t] - np.einsum("ijc,jc->ic", self.step_cov(t), pull)
+        residuals = (self.y[t] - self.observe(t, states) for t, states in enumerate(path))
+        return by_chain(self.chains, path), by_chain(self.chains, residuals)
 
 
 @kernel(DRIFTING, "path residuals", random=True, ragged=True)
@@ -111,7 +118,7 @@ def smooth_drifting(
 @kernel(DRIFTING, "log_likelihood", ragged=True, SIMULATE=False)
 def drifting_likelihood(chains: Chains, y: Array, **system: Array) -> Array:
     """The log-likelihood of y with the coefficients integrated out."""
-    return Regression(chains, y, system, simulate=False).log_likelihood()
+    return log_likelihood(Regression(chains, y, system, simulate=False).forward())
 
 
 @kernel(DRIFTING, "filtered_mean filtered_cov", ragged=True, SIMULATE=False)

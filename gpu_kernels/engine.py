@@ -74,12 +74,16 @@ class NumpyEngine(Engine):
         return tuple(map(self.settle, result)) if isinstance(result, tuple) else self.settle(result)
 
 
-class Rehearsal(NumpyEngine):
-    """Notes which kernels a compiled engine would need for the same calls."""
+class Rehearsal(Engine):
+    """Notes which kernels some calls need, and answers them with ones of the right shape."""
+
+    name = "numpy"
 
     def __init__(self) -> None:
         self.variants: dict[Variant, None] = {}
 
     def launch(self, kernel: Kernel, chains: Chains, arguments: Mapping[str, Any]) -> Any:
-        self.variants[kernel.check(chains, arguments).variant] = None
-        return super().launch(kernel, chains, arguments)
+        call = kernel.check(chains, arguments)
+        self.variants[call.variant] = None
+        outputs = tuple(np.ones(call.shapes[name]) for name in kernel.returns)
+        return outputs if len(outputs) > 1 else outputs[0]

@@ -1,4 +1,7 @@
-"""NumPy twin of cpp/kalman.h: the measurement update that both Kalman kernels share."""
+"""NumPy twin of cpp/kalman.h: the measurement update that both Kalman kernels share.
+
+Inside the loops over dates the chain is the last axis, so that NumPy's inner loops are long.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -6,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from .chains import Chains
-from .dense import host_cholesky, host_solve
 from .kernel import Array
 
 MEASUREMENT_INPUTS = {
@@ -25,7 +27,7 @@ KALMAN_OUTPUTS = {
 
 
 def times(matrix: Array, vector: Array) -> Array:
-    return (matrix @ vector[..., None])[..., 0]
+    return np.einsum("...ij,...j->...i", matrix, vector)
 
 
 def square(root: Array) -> Array:
@@ -44,49 +46,67 @@ def zero_past_sample(chains: Chains, values: Array) -> Array:
     return np.where(inside.reshape(inside.shape + (1,) * (values.ndim - 2)), values, 0.0)
 
 
+def chain_last(values: Array) -> Array:
+    return np.ascontiguousarray(np.moveaxis(values, 0, -1))
+
+
+def observed(chains: Chains, y: Array) -> Array:
+    """(date, n, chain): which observations are known, and within the chain's sample."""
+    return chain_last(chains.inside(y.shape[1])[..., None] & ~np.isnan(y))
+
+
 @dataclass(frozen=True)
 class Update:
-    """One date's update, with F = Z P Z' + H = C C'. Missing rows are left out of Z and F."""
+    """One date's update, with F = Z P Z' + H = C C'. Missing observations change nothing."""
 
-    design: Array
-    root: Array  # C
+    root: Array  # C', above its diagonal
     gain: Array  # C^-1 Z P
     white: Array  # C^-1 v
     seen: Array
 
     @classmethod
-    def of(
-        cls, mean: Array, cov: Array, y: Array, design: Array, noise_cov: Array, inside: Array
-    ) -> "Update":
-        seen = inside[:, None] & ~np.isnan(y)
-        design = np.where(seen[..., None], design, 0.0)
-        cross = design @ cov
-        variance = cross @ design.swapaxes(1, 2) + noise_cov
-        both = seen[:, :, None] & seen[:, None, :]
-        root = host_cholesky(np.where(both, variance, np.eye(y.shape[1])))
-        error = np.where(seen, y - times(design, mean), 0.0)
-        solved = host_solve(root, np.concatenate([cross, error[..., None]], axis=2))
-        return cls(design, root, solved[..., :-1], solved[..., -1], seen)
+    def of(cls, variance: Array, cross: Array, error: Array, seen: Array) -> "Update":
+        """Eliminates down the rows of [F | Z P | v], which factors F and solves for the rest."""
+        series = len(error)
+        rows = np.concatenate([variance, cross, error[:, None]], axis=1)
+        if not seen.all():
+            rows[:, :series] = np.where(seen, variance, 0.0)
+            rows = np.where(seen[:, None], rows, np.eye(*rows.shape[:2])[..., None])
+        for e in range(series):
+            rows[e] /= np.sqrt(rows[e, e])
+            for later in range(e + 1, series):
+                rows[later] -= rows[e, later] * rows[e]
+        return cls(rows[:, :series], rows[:, series:-1], rows[:, -1], seen)
 
-    def apply(self, mean: Array, cov: Array) -> tuple[Array, Array]:
-        # The copy keeps NumPy off its route for X'X, which is slow for small matrices.
-        gain = self.gain.swapaxes(1, 2).copy()
-        return mean + times(gain, self.white), cov - gain @ self.gain
+    def mean_change(self) -> Array:
+        return np.einsum("emc,ec->mc", self.gain, self.white)
 
-    def log_likelihood(self) -> Array:
-        log_roots = np.log(np.diagonal(self.root, axis1=1, axis2=2))
-        return -(log_roots + (self.white**2 + self.seen * np.log(2 * np.pi)) / 2).sum(axis=1)
+    def cov_change(self) -> Array:
+        return np.einsum("eic,ejc->ijc", self.gain, self.gain)
 
-    def pull_back(self, pull: Array) -> Array:
-        """Adds this date's observation to the pull r that later dates exert on the state."""
-        rest = self.white - times(self.gain, pull)
-        errors = host_solve(self.root, rest[..., None], transposed=True)[..., 0]
-        return pull + times(self.design.swapaxes(1, 2), errors)
+    def errors(self, pull: Array) -> Array:
+        """The smoother's u: the pull r of later dates on the state grows by Z' u at this one."""
+        errors = self.white - np.einsum("emc,mc->ec", self.gain, pull)
+        for e in reversed(range(len(errors))):
+            errors[e] /= self.root[e, e]
+            errors[:e] -= self.root[:e, e] * errors[e]
+        return errors
 
 
-def filtered_moments(
-    chains: Chains, steps: Iterable[tuple[Update, Array, Array]]
-) -> tuple[Array, Array]:
-    _, means, covs = zip(*steps, strict=True)
-    mean, cov = np.stack(means, axis=1), np.stack(covs, axis=1)
-    return zero_past_sample(chains, mean), zero_past_sample(chains, cov)
+Step = tuple[Update, Array, Array]
+
+
+def log_likelihood(steps: Iterable[Step]) -> Array:
+    parts = ((u.root.diagonal().T, u.white, u.seen) for u, _, _ in steps)
+    roots, white, seen = map(np.concatenate, zip(*parts, strict=True))
+    return -(np.log(roots) + (white**2 + seen * np.log(2 * np.pi)) / 2).sum(axis=0)
+
+
+def by_chain(chains: Chains, dates: Iterable[Array]) -> Array:
+    """(chain, date, ...) from an array for each date, with zeros past a chain's sample."""
+    return zero_past_sample(chains, np.moveaxis(np.array(list(dates)), -1, 0))
+
+
+def filtered_moments(chains: Chains, steps: Iterable[Step]) -> tuple[Array, Array]:
+    means, covs = zip(*((mean, cov.copy()) for _, mean, cov in steps), strict=True)
+    return by_chain(chains, means), by_chain(chains, covs)

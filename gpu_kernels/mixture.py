@@ -6,6 +6,8 @@ with the widest component last.
 Shapes, after the chain axis: shocks and log_variance (date, n); offset (n,); table (component, 3).
 """
 
+import itertools
+
 import numpy as np
 
 from . import philox
@@ -53,14 +55,19 @@ _MIXTURE = Signature(
 def _evaluate(
     chains: Chains, shocks: Array, log_variance: Array, offset: Array, table: Array
 ) -> tuple[Array, Array, Array]:
-    """The log squares, the components' cumulative densities (first axis) and the log weight."""
+    """The log squares, the components' cumulative densities and the log weight."""
     seen = chains.inside(shocks.shape[1])[..., None] & ~np.isnan(shocks)
     log_squares = np.log(shocks**2 + offset[:, None])
     x = np.where(seen, log_squares - log_variance, 0.0)
     weight, mean, variance = table.T[..., None, None]
-    exponents = np.log(weight / np.sqrt(variance)) - (x - mean) ** 2 / (2 * variance)
-    cumulative = np.exp(exponents - exponents[-1]).cumsum(axis=0)
-    log_ratio = (x - np.exp(x)) / 2 - exponents[-1] - np.log(cumulative[-1])
+
+    def exponent(j: int) -> Array:
+        return np.log(weight[j] / np.sqrt(variance[j])) - (x - mean[j]) ** 2 * (0.5 / variance[j])
+
+    # Densities relative to the widest component's cannot all underflow.
+    widest = exponent(-1)
+    cumulative = list(itertools.accumulate(np.exp(exponent(j) - widest) for j in range(len(mean))))
+    log_ratio = (x - np.exp(x)) / 2 - widest - np.log(cumulative[-1])
     return log_squares, cumulative, np.where(seen, log_ratio, 0.0).sum(axis=(1, 2))
 
 
@@ -74,7 +81,7 @@ def draw_indicators(
     """
     log_squares, cumulative, log_weight = _evaluate(chains, shocks, log_variance, offset, table)
     threshold = philox.uniforms(chains, shocks[0].size).reshape(shocks.shape) * cumulative[-1]
-    component = (cumulative[:-1] < threshold).sum(axis=0)
+    component = sum(below < threshold for below in cumulative[:-1])
     chosen = table[np.arange(chains.count)[:, None, None], component]
     noise_sd = np.where(chains.inside(shocks.shape[1])[..., None], np.sqrt(chosen[..., 2]), 1.0)
     observations = zero_past_sample(chains, log_squares - chosen[..., 1])

@@ -9,7 +9,7 @@ from .kernel import Array
 GAMMA_ATTEMPTS = 63
 GAMMA_POSITIONS = 128
 _LOW, _HALF = np.uint64(0xFFFFFFFF), np.uint64(32)
-_CACHED_BLOCKS = 16384
+_CACHED_BLOCKS = 8192
 
 
 def philox(counter: tuple[ArrayLike, ...], key: tuple[ArrayLike, ...]) -> tuple[Array, ...]:
@@ -19,7 +19,9 @@ def philox(counter: tuple[ArrayLike, ...], key: tuple[ArrayLike, ...]) -> tuple[
     for _ in range(10):
         left, right = a * np.uint64(0xD2511F53), c * np.uint64(0xCD9E8D57)
         a, c = (right >> _HALF) ^ b ^ first_key, (left >> _HALF) ^ d ^ second_key
-        b, d = right & _LOW, left & _LOW
+        right &= _LOW
+        left &= _LOW
+        b, d = right, left
         first_key = (first_key + np.uint64(0x9E3779B9)) & _LOW
         second_key = (second_key + np.uint64(0xBB67AE85)) & _LOW
     return a, b, c, d
@@ -40,8 +42,11 @@ def uniform_pairs(chains: Chains, positions: Array) -> Array:
 
 def normal_pairs(chains: Chains, positions: Array) -> Array:
     pairs = uniform_pairs(chains, positions)
-    radius, angle = np.sqrt(-2 * np.log(pairs[..., 0])), np.pi * (2 * pairs[..., 1] - 1)
-    return np.stack([radius * np.cos(angle), radius * np.sin(angle)], axis=-1)
+    # Box and Muller's transform. One tangent of half the angle gives both its cosine and its sine.
+    tangent = np.tan(np.pi * (pairs[..., 1] - 0.5))
+    scale = np.sqrt(-2 * np.log(pairs[..., 0])) / (1 + tangent**2)
+    pairs[..., 0], pairs[..., 1] = scale * (1 - tangent**2), scale * 2 * tangent
+    return pairs
 
 
 def uniforms(chains: Chains, count: int) -> Array:

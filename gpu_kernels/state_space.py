@@ -18,12 +18,16 @@ from .chains import Chains
 from .kalman import (
     KALMAN_OUTPUTS,
     MEASUREMENT_INPUTS,
+    Step,
     Update,
+    by_chain,
+    chain_last,
     filtered_moments,
+    log_likelihood,
     noise_factor,
+    observed,
     square,
     times,
-    zero_past_sample,
 )
 from .kernel import Array, kernel
 from .signature import Signature
@@ -43,9 +47,7 @@ _STATE_SPACE = Signature(
 )
 
 
-def _forward(
-    chains: Chains, y: Array, system: dict[str, Array], simulate: bool
-) -> Iterator[tuple[Update, Array, Array]]:
+def _forward(chains: Chains, y: Array, system: dict[str, Array], simulate: bool) -> Iterator[Step]:
     """The filter; when simulating, its mean carries a draw from the prior (Durbin and Koopman)."""
     count, dates, series = y.shape
     states, shocks = system["shock_loading"].shape[2:]
@@ -57,38 +59,43 @@ def _forward(
     noise_root, root = noise_factor(y, system), np.tril(system["initial_root"])
     shifted_y = y - times(noise_root, dated[..., shocks:])
 
-    mean, cov = system["initial_mean"] + times(root, z[:, :states]), square(root)
+    mean = chain_last(system["initial_mean"] + times(root, z[:, :states]))
+    cov, seen = chain_last(square(root)), observed(chains, y)
     for t in range(dates):
+        design = chain_last(system["design"][:, t])
         if t:
-            transition = system["transition"][:, t]
-            mean = shift[:, t] + times(transition, mean)
-            cov = transition @ cov @ transition.swapaxes(1, 2) + square(loading[:, t])
-            cov = (cov + cov.swapaxes(1, 2)) / 2
-        design, noise_cov = system["design"][:, t], square(noise_root[:, t])
-        update = Update.of(
-            mean, cov, shifted_y[:, t], design, noise_cov, chains.inside(dates)[:, t]
-        )
-        mean, cov = update.apply(mean, cov)
+            transition = chain_last(system["transition"][:, t])
+            mean = shift[:, t].T + _apply(transition, mean)
+            cov = _apply(transition, _apply(transition, cov).swapaxes(0, 1))
+            cov = (cov + cov.swapaxes(0, 1)) / 2 + chain_last(square(loading[:, t]))
+        cross = _apply(design, cov)
+        variance = _apply(design, cross.swapaxes(0, 1)) + chain_last(square(noise_root[:, t]))
+        update = Update.of(variance, cross, shifted_y[:, t].T - _apply(design, mean), seen[t])
+        mean, cov = mean + update.mean_change(), cov - update.cov_change()
         yield update, mean, cov
+
+
+def _apply(matrix: Array, other: Array) -> Array:
+    return np.einsum("ijc,j...c->i...c", matrix, other)
 
 
 @kernel(_STATE_SPACE, "path", random=True, ragged=True)
 def smooth_states(chains: Chains, y: Array, simulate: bool = True, **system: Array) -> Array:
     """A draw of the state path given all the data, or its mean unless `simulate`."""
     steps = list(_forward(chains, y, system, simulate))
-    path = np.empty((chains.count, *system["transition"].shape[1:3]))
-    pull = np.zeros(path[:, 0].shape)
+    path, pull = [], np.zeros(steps[0][1].shape)
     for t, (update, mean, cov) in reversed(list(enumerate(steps))):
-        path[:, t] = mean + times(cov, pull)
-        pull = times(system["transition"][:, t].swapaxes(1, 2), update.pull_back(pull))
-        pull = np.where(chains.inside(len(steps))[:, t, None], pull, 0.0)
-    return zero_past_sample(chains, path)
+        path.append(mean + _apply(cov, pull))
+        design = np.where(update.seen, system["design"][:, t].T, 0.0)
+        pull = _apply(system["transition"][:, t].T, pull + _apply(design, update.errors(pull)))
+        pull = np.where(chains.inside(len(steps))[:, t], pull, 0.0)
+    return by_chain(chains, reversed(path))
 
 
 @kernel(_STATE_SPACE, "log_likelihood", ragged=True, SIMULATE=False)
 def state_likelihood(chains: Chains, y: Array, **system: Array) -> Array:
     """The log-likelihood of y with the states integrated out."""
-    return sum(update.log_likelihood() for update, _, _ in _forward(chains, y, system, False))
+    return log_likelihood(_forward(chains, y, system, False))
 
 
 @kernel(_STATE_SPACE, "filtered_mean filtered_cov", ragged=True, SIMULATE=False)

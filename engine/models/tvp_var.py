@@ -67,7 +67,7 @@ class TVPVAR(Model):
     )
 
     def sweep(self, chains: Chains, inputs: Arrays, state: Arrays) -> Arrays:
-        xp, new = chains.xp, {}
+        new = {}
         impact = self._impact(chains, state)
 
         coefficients = Walk(chains, inputs, "B")
@@ -88,7 +88,7 @@ class TVPVAR(Model):
 
         mixture = self.mixture or ("seven" if self.preset == "bvarsv" else "exact")
         indicators = Indicators(
-            chains, xp.concatenate(shocks, axis=2), state["h"], inputs["offset"], mixture
+            chains, chains.side_by_side(shocks), state["h"], inputs["offset"], mixture
         )
         volatility, y = Walk(chains, inputs, "h"), indicators.observations
         drift = volatility.loosen(y, state["W"], moves=7, noise_sd=indicators.noise_sd)
@@ -184,7 +184,7 @@ class TVPVAR(Model):
 
     def _relations(self, chains: Chains, state: Arrays) -> Array | None:
         rows = [state[f"a{row}"] for row in range(1, state["h"].shape[2])]
-        return chains.xp.concatenate(rows, axis=2) if rows else None
+        return chains.side_by_side(rows) if rows else None
 
     def _impact(self, chains: Chains, state: Arrays) -> Array:
         return impact_matrices(chains, state["h"], self._relations(chains, state))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .engine.linear_gaussian import DriftingRegression as DriftingRegression
     from .engine.linear_gaussian import StateSpace as StateSpace
-    from .engine.models import TVPVAR as TVPVAR
+    from .engine.models.tvp_var import TVPVAR as TVPVAR
     from .experiments.launch import open_run as open  # noqa: F401
     from .experiments.launch import resume as resume
     from .experiments.launch import sample as sample
@@ -27,7 +27,7 @@ _HOMES = {
     "InputError": "storage.errors:InputError",
     "Run": "experiments.run:Run",
     "StateSpace": "engine.linear_gaussian:StateSpace",
-    "TVPVAR": "engine.models:TVPVAR",
+    "TVPVAR": "engine.models.tvp_var:TVPVAR",
     "datasets": "storage.datasets:",
     "open": "experiments.launch:open_run",
     "read": "storage.tables:read",

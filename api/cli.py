@@ -14,6 +14,7 @@ from .storage.errors import InputError, unknown
 
 _RUN = click.argument("path", metavar="RUN.h5", type=click.Path(path_type=Path))
 _ENGINES = click.Choice(["auto", "cuda", "native", "numpy"])
+_ENGINE = click.option("--engine", type=_ENGINES, default="auto", show_default=True)
 _THREADS = click.option("--threads", type=int, help="CPU threads.  [default: all cores]")
 _QUIET = click.option("--quiet", is_flag=True, help="Show no plan and no progress.")
 
@@ -60,7 +61,7 @@ def _commas(text: str) -> list[str]:
 @click.option("--thin", type=int, help="Sweeps for each kept draw.")
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option("--keep", metavar="A,B", help="Posterior variables to store.  [default: all]")
-@click.option("--engine", type=_ENGINES, default="auto", show_default=True)
+@_ENGINE
 @_THREADS
 @click.option("--overwrite", is_flag=True, help="Replace the run file if it exists.")
 @_QUIET
@@ -79,13 +80,13 @@ def fit(
     **options: Any,
 ) -> None:
     """Sample MODEL on DATA: files, or a bundled set such as us_quarterly."""
-    from .engine.model import MODELS
+    from .engine.models import BUILT_IN
     from .experiments.launch import sample
     from .storage.datasets import read_named
     from .terminal import show_outcome
 
-    if model not in MODELS:
-        raise unknown("model", model, MODELS)
+    if model not in BUILT_IN:
+        raise unknown("model", model, BUILT_IN)
     fixed: dict[str, Any] = _pairs("--set", settings)
     grid = {key: _commas(values) for key, values in _pairs("--sweep", sweep).items()}
     if both := fixed.keys() & grid.keys():
@@ -95,7 +96,7 @@ def fit(
         named = {text.partition("=")[0].partition(":")[0] for text in series}
         series = [*series, *(name for name in fixed["covariates"] if series and name not in named)]
     run = sample(
-        MODELS[model](**fixed),
+        BUILT_IN[model](**fixed),
         read_named(data, series, unit=unit, start=start, end=end),
         sweep=grid,
         keep=None if keep is None else _commas(keep),
@@ -103,6 +104,26 @@ def fit(
         **options,
     )
     show_outcome(run, quiet)
+
+
+_FOLDER = click.option("--out", required=True, type=click.Path(path_type=Path), metavar="DIR")
+
+
+@commands.command()
+@click.argument("name", metavar="NAME|all")
+@_FOLDER
+@click.option("--quick", is_flag=True, help="Short runs, and so rough figures.")
+@click.option("--data", multiple=True, metavar="KEY=PATH", help="Repeatable; optional files.")
+@_ENGINE
+@_THREADS
+@_QUIET
+def study(name: str, out: Path, data: Sequence[str], quiet: bool, **options: Any) -> None:
+    """Reproduce a paper: its tables and figures, beside the published ones."""
+    from .experiments.studies import run_studies
+
+    files = {key: Path(path) for key, path in _pairs("--data", data).items()}
+    for page in run_studies(name, out, files, progress=not quiet, **options):
+        click.echo(page)
 
 
 @commands.command()

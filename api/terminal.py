@@ -3,8 +3,7 @@
 import click
 import pandas as pd
 
-from .engine import models as _built_in  # noqa: F401  (importing registers them)
-from .engine.model import MODELS
+from .engine.models import BUILT_IN
 from .experiments.formats import format_cell
 from .experiments.run import Run
 from .storage.errors import unknown
@@ -23,7 +22,7 @@ def show_table(table: pd.DataFrame) -> None:
 
 def show_outcome(run: Run, quiet: bool) -> None:
     """Warns if the run has not converged, whether or not it is `quiet`."""
-    table = run.summary(run._headline() or None)
+    table = run.summary(run._analysis.headline() or None)
     if not quiet and table["r_hat"].notna().any():
         click.echo(
             f"Wrote {run.path}. Over {', '.join(table['quantity'].unique())}: R-hat at most "
@@ -33,11 +32,13 @@ def show_outcome(run: Run, quiet: bool) -> None:
 
 def show_models(name: str | None) -> None:
     if name is None:
-        show_table(pd.DataFrame([(n, m.title) for n, m in MODELS.items()], columns=["model", "is"]))
+        show_table(
+            pd.DataFrame([(n, m.title) for n, m in BUILT_IN.items()], columns=["model", "is"])
+        )
         return
-    if name not in MODELS:
-        raise unknown("model", name, MODELS)
-    model = MODELS[name]
+    if name not in BUILT_IN:
+        raise unknown("model", name, BUILT_IN)
+    model = BUILT_IN[name]
     settings = [
         (key, "unset" if field.default is None else str(field.default), field.description)
         for key, field in model.model_fields.items()

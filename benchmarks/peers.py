@@ -37,8 +37,8 @@ class Yardstick:
 
 _BVARSV = """
 y <- as.matrix(read.csv(commandArgs(TRUE)[1])[, -1])
-seconds <- function(sweeps) sum(system.time(
-  bvarsv::bvar.sv.tvp(y, p = 2, nburn = 0, nrep = sweeps, thinfac = 10, itprint = 1e6, nf = 1))[1:2])
+seconds <- function(sweeps) sum(system.time(bvarsv::bvar.sv.tvp(
+  y, p = 2, nburn = 0, nrep = sweeps, thinfac = 10, itprint = 1e6, nf = 1))[1:2])
 set_up <- min(seconds(20), seconds(20))
 cat("\\n", 400 / (seconds(420) - set_up))
 """

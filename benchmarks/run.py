@@ -1,4 +1,4 @@
-"""Prints the figures of docs/performance.md. Name parts to run only those; keep the machine idle."""
+"""Prints the figures of docs/performance.md. Name parts to run only those."""
 
 import os
 import sys

@@ -8,8 +8,8 @@ import numpy as np
 from ..gpu_kernels.engine import Engine, Rehearsal
 from ..gpu_kernels.exercises import exercises
 from ..gpu_kernels.signature import Variant
-from . import models
 from .cases import Case, expand
+from .models import BUILT_IN
 from .tile import Floats, Segment, Tile
 
 TOLERANCE = 1e-7
@@ -23,7 +23,7 @@ def _run_model(cases: Sequence[Case], engine: Engine) -> list[Floats]:
     tile = Tile(engine, segments, 1, max(len(case.problem.dates) for case in cases))
     tile.start()
     for _ in range(_SWEEPS):
-        tile.sweep()
+        tile.sweep(burn=1)
     arrays = [tile.failed_at, *tile.state.values(), *tile.chains.tallies.values()]
     recorded = tile.record(cases[0].variables(list(cases[0].model.variables)))
     return [*map(engine.download, arrays), *recorded.values()]
@@ -33,8 +33,8 @@ def _run_model(cases: Sequence[Case], engine: Engine) -> list[Floats]:
 def model_checks() -> dict[str, Check]:
     """Each model on its examples, in two windows so that the batch is ragged."""
     found: dict[str, Check] = {}
-    for name in models.__all__:
-        for number, (model, data) in enumerate(getattr(models, name).examples(), 1):
+    for kind in BUILT_IN.values():
+        for number, (model, data) in enumerate(kind.examples(), 1):
             ends = [str(data.index[-4]), str(data.index[-1])]
             cases = expand(model, data, {}, ends)
             found[f"{model.name} example {number}"] = functools.partial(_run_model, cases)

@@ -65,7 +65,7 @@ def _spectral_root(cov: Floats) -> Floats:
     unit = np.where(sd > 0, sd, 1)
     values, vectors = np.linalg.eigh(np.nan_to_num(cov / unit / unit.swapaxes(-1, -2), posinf=0))
     factor = sd * vectors * np.sqrt(values.clip(0))[..., None, :]
-    return np.asarray(np.linalg.qr(factor.swapaxes(-1, -2), mode="r").swapaxes(-1, -2))
+    return np.asarray(np.linalg.qr(factor.swapaxes(-1, -2), mode="r")).swapaxes(-1, -2)
 
 
 class _LinearGaussian:

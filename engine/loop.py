@@ -81,7 +81,7 @@ class Loop:
         while tile.sweeps < until:
             if self._stop.is_set():
                 return 0.0
-            tile.sweep()
+            tile.sweep(schedule.burn)
             if tile.sweeps > self.writer.sweeps:
                 if (draws := schedule.draws_after(tile.sweeps)) > schedule.draws_after(
                     tile.sweeps - 1

@@ -22,11 +22,11 @@ MODELS: dict[str, type["Model"]] = {}
 class Schedule(Settings):
     """How long to sample: `burn` sweeps, then `draws` kept, one in every `thin` sweeps."""
 
-    chains: int = pydantic.Field(8, ge=1)
-    burn: int = pydantic.Field(2000, ge=0)
-    draws: int = pydantic.Field(250, ge=1)
-    thin: int = pydantic.Field(10, ge=1)
-    seed: int = pydantic.Field(0, ge=0)
+    chains: int = pydantic.Field(default=8, ge=1)
+    burn: int = pydantic.Field(default=2000, ge=0)
+    draws: int = pydantic.Field(default=250, ge=1)
+    thin: int = pydantic.Field(default=10, ge=1)
+    seed: int = pydantic.Field(default=0, ge=0)
 
     @property
     def sweeps(self) -> int:

@@ -19,6 +19,8 @@ from .tile import Segment, StateShape, Tile
 _LANES = 4
 # Outputs, temporaries and the checkpoint's copy, as a multiple of a chain's state.
 _WORKING_COPIES = 6
+# A model with fewer words of state than this needs more chains in a tile to hide Python's cost.
+_TYPICAL_STATE = 4096
 
 
 @dataclass(frozen=True)
@@ -74,13 +76,14 @@ class Group:
 
     @classmethod
     def rehearse(cls, cases: Mapping[int, Case], keep: Sequence[str]) -> "Group":
-        """A dry sweep of one chain shows the state's shape and the kernels needed."""
+        """A dry run of one chain shows the state's shape and the kernels needed."""
         number, case = next(iter(cases.items()))
         dates = max(len(each.problem.dates) for each in cases.values())
         kept = case.variables(keep)
         engine = Rehearsal()
         tile = Tile(engine, [Segment(number, case, range(1))], 0, dates)
         tile.start()
+        tile.sweep(burn=1)
         tile.sweep()
         tile.record(kept)
         return cls(cases, dates, tile.shape(), tuple(engine.variants), tuple(kept))
@@ -89,7 +92,8 @@ class Group:
         """Tiles of about equal size that fit memory, in a number that the threads share evenly."""
         scratch = max((engine.scratch_bytes(v, self.dates) for v in self.variants), default=0)
         chain_bytes = _WORKING_COPIES * 8 * sum(self.shape.sizes) + scratch
-        largest = max(1, min(engine.tile_chains, engine.tile_bytes() // chain_bytes))
+        wanted = engine.tile_chains * max(1, min(8, _TYPICAL_STATE // sum(self.shape.sizes)))
+        largest = max(1, min(wanted, engine.tile_bytes() // chain_bytes))
         rows = len(self.cases) * chains
         count = threads * math.ceil(rows / largest / threads)
         size = min(largest, _LANES * math.ceil(rows / count / _LANES))

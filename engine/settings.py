@@ -1,11 +1,24 @@
 """Checked, immutable settings, which accept text as well as values."""
 
-from typing import Any, Self
+import re
+from typing import Annotated, Any, Self
 
 import numpy as np
 import pydantic
 
 from ..storage.errors import InputError, unknown
+
+
+def _split(value: Any) -> Any:
+    """Commas already separate the values of a sweep, so a list within one is joined by +."""
+    if isinstance(value, str):
+        return [part.strip() for part in re.split(r",|(?<!\d[eE])\+", value) if part.strip()]
+    return value
+
+
+# Settings that hold several values, which text separates by commas or plus signs.
+Names = Annotated[tuple[str, ...], pydantic.BeforeValidator(_split)]
+Numbers = Annotated[tuple[float, ...], pydantic.BeforeValidator(_split)]
 
 
 def prior(default: Any, description: str, **limits: Any) -> Any:

@@ -61,8 +61,9 @@ class Tile:
         with np.errstate(all="ignore"):
             self._settle(self.model.start(self.chains, self.inputs))
 
-    def sweep(self) -> None:
+    def sweep(self, burn: int = 0) -> None:
         self.sweeps += 1
+        self.chains.warming_up = self.sweeps <= burn
         self.chains.begin(self.sweeps)
         xp = self.chains.xp
         with np.errstate(all="ignore"):

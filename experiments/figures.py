@@ -1,6 +1,5 @@
 """Figures that compare cases. They use no global state of matplotlib's, and no window."""
 
-import base64
 import io
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -122,8 +121,7 @@ def trace_figure(traces: Mapping[str, Floats]) -> Figure:
     return figure
 
 
-def embedded(figure: Figure) -> str:
-    """The figure as the source of an HTML image."""
+def png(figure: Figure) -> bytes:
     content = io.BytesIO()
     figure.savefig(content, format="png", dpi=150, metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(content.getvalue()).decode()
+    return content.getvalue()

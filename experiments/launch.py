@@ -10,15 +10,39 @@ from typing import Any
 
 import pandas as pd
 
-from ..engine import models
 from ..engine.cases import checked_grid, window_ends
 from ..engine.model import Model
+from ..engine.models import BUILT_IN
 from ..engine.plan import Request, checked_keep
 from ..engine.progress import Reporter
 from ..engine.sampling import resume_run, start_run
 from ..storage.errors import InputError
 from ..storage.frames import dated, select
 from .run import Run
+
+
+def make_request(
+    model: Model,
+    data: pd.DataFrame,
+    *,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
+    windows: str | Iterable[Any] | None = None,
+    unit: str | None = None,
+    keep: Iterable[str] | str | None = None,
+    **counts: int | None,
+) -> Request:
+    if not isinstance(model, Model):
+        names = ", ".join(f"{kind.__name__}()" for kind in BUILT_IN.values())
+        raise InputError(f"The first argument must be a model, such as {names}, not {model!r}.")
+    table = select(dated(data, unit))
+    return Request(
+        model,
+        table,
+        checked_grid(model, sweep or {}),
+        window_ends(windows, table),
+        model.schedule.replace(**{name: n for name, n in counts.items() if n is not None}),
+        checked_keep(model, keep),
+    )
 
 
 def sample(
@@ -47,18 +71,9 @@ def sample(
     one in every `thin` sweeps after `burn`; what is not given is the model's default. `keep` names
     the posterior variables to store. Without `out`, the file lasts as long as the Run.
     """
-    if not isinstance(model, Model):
-        names = ", ".join(f"{name}()" for name in models.__all__)
-        raise InputError(f"The first argument must be a model, such as {names}, not {model!r}.")
-    table = select(dated(data, unit))
     counts = {"chains": chains, "burn": burn, "draws": draws, "thin": thin, "seed": seed}
-    request = Request(
-        model,
-        table,
-        checked_grid(model, sweep or {}),
-        window_ends(windows, table),
-        model.schedule.replace(**{name: n for name, n in counts.items() if n is not None}),
-        checked_keep(model, keep),
+    request = make_request(
+        model, data, sweep=sweep, windows=windows, unit=unit, keep=keep, **counts
     )
     if out is not None:
         start_run(request, Path(out), engine, threads, overwrite, Reporter(progress))

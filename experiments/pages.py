@@ -1,5 +1,6 @@
 """Self-contained HTML pages, made of sections of figures and tables."""
 
+import base64
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..storage.errors import InputError
-from .figures import embedded
+from .figures import png
 from .formats import format_cell
 
 _MARK = '<meta name="generator" content="manychain">'
@@ -22,8 +23,12 @@ class Section:
     text: str = ""
     items: list[dict[str, Any]] = field(default_factory=list)
 
-    def figure(self, figure: Figure, caption: str) -> None:
-        self.items.append({"image": embedded(figure), "caption": caption})
+    def figure(self, figure: Figure, caption: str) -> bytes:
+        """Returns the image that it embeds."""
+        image = png(figure)
+        source = "data:image/png;base64," + base64.b64encode(image).decode()
+        self.items.append({"image": source, "caption": caption})
+        return image
 
     def table(self, table: pd.DataFrame, caption: str, flagged: Sequence[bool] = ()) -> None:
         """Columns that are wholly empty are left out, and a long table starts folded."""

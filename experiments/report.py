@@ -36,7 +36,7 @@ def write_report(run: Run, path: Path, overwrite: bool) -> Path:
             report.tables(),
             report.settings(),
         ]
-    write_page(path, report.title, report.lead(), run._concerns(report.summary), sections)
+    write_page(path, report.title, report.lead(), run._analysis.concerns(report.summary), sections)
     return path
 
 
@@ -55,8 +55,8 @@ def convergence_by_case(run: Run, summary: pd.DataFrame) -> pd.DataFrame:
 class _Report:
     def __init__(self, run: Run) -> None:
         self.run, self.axes = run, list(run.cases.columns)
-        self.summary = run._summary(None, None, None, _BAND)
-        with run._open() as posterior:
+        self.summary = run._analysis.summary(None, None, None, _BAND)
+        with run._analysis.open() as posterior:
             self.variables, self.labels = posterior.variables, posterior.labels
             try:
                 self.is_var = bool(structural_inputs(posterior, "Responses"))
@@ -87,7 +87,7 @@ class _Report:
         dated = [name for name, variable in self.variables.items() if "date" in variable.dims]
         headline = [name for name in (self.model.headline if self.model else ()) if name in dated]
         for name in headline or dated[:1]:
-            table = self.run._summary(name, "all", None, _BAND, diagnose=False)
+            table = self.run._analysis.summary(name, "all", None, _BAND, diagnose=False)
             if table.empty:
                 continue
             table = self._place(table, table["variable"], table["term"])
@@ -110,7 +110,7 @@ class _Report:
             "date's coefficients are held fixed over the horizon.",
         )
         dates = spread_dates(self.labels["date"][len(self.labels["date"]) // 6 :], 3)
-        result = self.run._structural(
+        result = self.run._analysis.structural(
             "Responses", lambda r: r, series[-1], dates, _HORIZON, None, _BAND, diagnose=False
         )
         table = result.to_dataframe().reset_index().dropna(subset="mean")
@@ -119,7 +119,7 @@ class _Report:
             figure = figures.band_figure(rows, columns=min(len(series), 6), x_label="periods")
             section.figure(figure, f"Responses to a shock of one s.d. in {series[-1]}.")
 
-        shares = self.run._structural(
+        shares = self.run._analysis.structural(
             "Shares", variance_shares, None, dates, _HORIZON, None, _BAND, diagnose=False
         )
         last = shares.sel(horizon=_HORIZON).to_dataframe().dropna(subset="mean")

@@ -40,6 +40,8 @@ class Chains:
         self.tallies: dict[str, Array] = {"gamma": self.gamma_tally}
         self.sweep = 0
         self.block = 0
+        # Proposals may adapt to a chain's history only while this holds.
+        self.warming_up = False
         # What the engine keeps between launches, and uploaded constants.
         self.cache: dict[Any, Any] = {}
 

@@ -33,7 +33,7 @@ def _log_diagonal(matrix: Array) -> Array:
 
 @kernel(_COLLAPSED, "root log_likelihood accepted", random=True, ragged=True, SIMULATE=False)
 def move_drift_root(
-    chains: Chains, y: Array, moves: int, **system: Array
+    chains: Chains, /, y: Array, moves: int, **system: Array
 ) -> tuple[Array, Array, Array]:
     """The new drift_root, the log-likelihood there, and the number of moves accepted.
 

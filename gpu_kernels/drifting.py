@@ -109,19 +109,19 @@ class Regression:
 
 @kernel(DRIFTING, "path residuals", random=True, ragged=True)
 def smooth_drifting(
-    chains: Chains, y: Array, simulate: bool = True, **system: Array
+    chains: Chains, /, y: Array, simulate: bool = True, **system: Array
 ) -> tuple[Array, Array]:
     """A draw of the coefficient path (its mean, unless `simulate`) and the residuals it leaves."""
     return Regression(chains, y, system, simulate).smooth()
 
 
 @kernel(DRIFTING, "log_likelihood", ragged=True, SIMULATE=False)
-def drifting_likelihood(chains: Chains, y: Array, **system: Array) -> Array:
+def drifting_likelihood(chains: Chains, /, y: Array, **system: Array) -> Array:
     """The log-likelihood of y with the coefficients integrated out."""
     return log_likelihood(Regression(chains, y, system, simulate=False).forward())
 
 
 @kernel(DRIFTING, "filtered_mean filtered_cov", ragged=True, SIMULATE=False)
-def filter_drifting(chains: Chains, y: Array, **system: Array) -> tuple[Array, Array]:
+def filter_drifting(chains: Chains, /, y: Array, **system: Array) -> tuple[Array, Array]:
     """The mean and covariance of each date's coefficients, given the data up to that date."""
     return filtered_moments(chains, Regression(chains, y, system, simulate=False).forward())

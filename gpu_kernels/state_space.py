@@ -80,7 +80,7 @@ def _apply(matrix: Array, other: Array) -> Array:
 
 
 @kernel(_STATE_SPACE, "path", random=True, ragged=True)
-def smooth_states(chains: Chains, y: Array, simulate: bool = True, **system: Array) -> Array:
+def smooth_states(chains: Chains, /, y: Array, simulate: bool = True, **system: Array) -> Array:
     """A draw of the state path given all the data, or its mean unless `simulate`."""
     steps = list(_forward(chains, y, system, simulate))
     path, pull = [], np.zeros(steps[0][1].shape)
@@ -93,12 +93,12 @@ def smooth_states(chains: Chains, y: Array, simulate: bool = True, **system: Arr
 
 
 @kernel(_STATE_SPACE, "log_likelihood", ragged=True, SIMULATE=False)
-def state_likelihood(chains: Chains, y: Array, **system: Array) -> Array:
+def state_likelihood(chains: Chains, /, y: Array, **system: Array) -> Array:
     """The log-likelihood of y with the states integrated out."""
     return log_likelihood(_forward(chains, y, system, False))
 
 
 @kernel(_STATE_SPACE, "filtered_mean filtered_cov", ragged=True, SIMULATE=False)
-def filter_states(chains: Chains, y: Array, **system: Array) -> tuple[Array, Array]:
+def filter_states(chains: Chains, /, y: Array, **system: Array) -> tuple[Array, Array]:
     """The mean and covariance of each date's state, given the data up to that date."""
     return filtered_moments(chains, _forward(chains, y, system, False))

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import manychain as mc
+from manychain.experiments import experiment
 from manychain.gpu_kernels.chains import Chains, streams
 
 DATA = Path(__file__).with_name("data")
@@ -53,3 +54,9 @@ def manychain(*arguments, **options):
     return subprocess.run(
         [*COMMAND, *map(str, arguments)], capture_output=True, text=True, check=False, **options
     )
+
+
+def tiny_schedules(monkeypatch):
+    """Makes --quick runs only long enough to fill every table."""
+    tiny = {"chains": 2, "burn": 4, "draws": 10, "thin": 1}
+    monkeypatch.setattr(experiment, "rough", lambda schedule: schedule.replace(**tiny))

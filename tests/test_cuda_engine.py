@@ -78,9 +78,9 @@ def test_a_large_workspace_in_global_and_in_shared_memory(shared_kb):
     np.testing.assert_allclose(found, expected, atol=1e-10)
 
 
-@pytest.mark.parametrize("name", models.__all__)
+@pytest.mark.parametrize("name", models.BUILT_IN)
 def test_a_sweep_never_waits_for_the_device(double, name):
-    model, data = getattr(models, name).examples()[-1]
+    model, data = models.BUILT_IN[name].examples()[-1]
     (case,) = expand(model, data, {}, [])
     tile = Tile(double, [Segment(0, case, range(1))], 0, len(case.problem.dates))
     tile.start()

@@ -3,6 +3,7 @@ import html.parser
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from statsmodels.tsa.vector_ar.var_model import ma_rep
 from support import quick
 
@@ -46,7 +47,7 @@ def test_streaming_in_small_pieces_changes_nothing(grid_run, monkeypatch):
     monkeypatch.setattr(streaming, "BLOCK_VALUES", 70)
     again = results()
     pd.testing.assert_frame_equal(again[0], table)
-    np.testing.assert_allclose(again[1].to_dataarray(), responses.to_dataarray())
+    xr.testing.assert_allclose(again[1], responses)
 
 
 def test_responses_and_shares_match_statsmodels_draw_by_draw(grid_run):

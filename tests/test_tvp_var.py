@@ -12,7 +12,7 @@ def test_the_bvarsv_preset_gives_that_package_s_posterior(three_series):
     reference = pd.read_csv(DATA / "bvarsv_posterior.csv", dtype={"term": str}).fillna({"term": ""})
     run = quick(mc.TVPVAR(preset="bvarsv"), three_series, chains=32, burn=600, draws=100, thin=16)
     dates = reference["date"].unique()
-    ours = run._summary(["residual_sd", "coefficients"], dates, None, 0.9, diagnose=False)
+    ours = run._analysis.summary(["residual_sd", "coefficients"], dates, None, 0.9, diagnose=False)
     shocked = reference.loc[reference["quantity"] == "response", "date"].unique()
     responses = run.irf("tbill", dates=shocked).to_dataframe().reset_index()
     responses = responses.assign(quantity="response", term=responses["horizon"].astype(str))
@@ -25,7 +25,7 @@ def test_the_bvarsv_preset_gives_that_package_s_posterior(three_series):
     # One gap between two seeds is a noisy guide to the reference's error, so it is pooled too.
     relative = both["seed_gap"] / both["sd"] / 2
     pooled = np.sqrt((relative**2).groupby([both["quantity"], both["variable"]]).transform("mean"))
-    own_error = 1 / np.sqrt(run._summary("residual_sd", None, None, 0.9)["ess_bulk"].min())
+    own_error = 1 / np.sqrt(run._analysis.summary("residual_sd", None, None, 0.9)["ess_bulk"].min())
     error = both["sd"] * np.hypot(np.maximum(relative, pooled), own_error)
     assert own_error < 0.04
     assert (abs(both["mean_ours"] - both["mean"]) / error).max() < 4

@@ -1,6 +1,7 @@
 """Stochastic volatility through a normal mixture, with the mixture's error removed by default."""
 
-from typing import Literal
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,7 +14,8 @@ from ...gpu_kernels.mixture import (
     draw_indicators,
     mixture_log_weight,
 )
-from .metropolis import accept
+from .metropolis import accept, choose
+from .selection import SpikeAndSlab, draw_selectable_walk
 
 # "exact" proposes from the ten components and corrects by Metropolis-Hastings.
 Mixture = Literal["exact", "ten", "seven"]
@@ -55,3 +57,43 @@ class Indicators:
         accepted = accept(chains, step, log_weight - self._log_weight)
         self._log_weight = chains.xp.where(accepted, log_weight, self._log_weight)
         return accepted
+
+
+@dataclass(frozen=True)
+class Volatility:
+    """log s.d. = x b, where b[0] may be a random walk with the step s.d. `step_sd`."""
+
+    step_sd: Array  # (chain,)
+    coefficients: Array  # (chain, date, k)
+
+    def log_sd(self, x: Array | None = None) -> Array:
+        """(chain, date, 1)"""
+        if x is None:
+            return self.coefficients
+        return sum(x[..., i : i + 1] * self.coefficients[..., i : i + 1] for i in range(x.shape[2]))
+
+    def redraw(
+        self,
+        prior: SpikeAndSlab,
+        shocks: Array,
+        offset: Array,
+        mixture: Mixture,
+        x: Array | None = None,
+        **walk: Any,
+    ) -> "Volatility":
+        """Given shocks (chain, date, 1), NaN where there is none, and offset (chain, 1).
+
+        `walk` is the first date's mean and root, and the moves, of `draw_selectable_walk`.
+        """
+        chains = prior.chains
+        indicators = Indicators(chains, shocks, 2.0 * self.log_sd(x), offset, mixture)
+        y, noise_sd = 0.5 * indicators.observations, 0.5 * indicators.noise_sd
+        step_sd, path, _ = draw_selectable_walk(
+            prior, self.step_sd, y, x=x, noise_sd=noise_sd, **walk
+        )
+        proposal = Volatility(step_sd, path)
+        taken = indicators.accepts(2.0 * proposal.log_sd(x))
+        return Volatility(
+            choose(chains, taken, step_sd, self.step_sd),
+            choose(chains, taken, path, self.coefficients),
+        )

@@ -1,5 +1,11 @@
-"""The built-in models. Importing one registers it under its name."""
+"""The built-in models. Every module here is imported, which registers the model that it defines."""
 
-from .tvp_var import TVPVAR
+import importlib
+import pkgutil
 
-__all__ = ["TVPVAR"]
+from ..model import MODELS
+
+for _module in pkgutil.iter_modules(__path__):
+    importlib.import_module(f".{_module.name}", __name__)
+
+BUILT_IN = {name: model for name, model in MODELS.items() if model.__module__.startswith(__name__)}

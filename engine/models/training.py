@@ -37,7 +37,7 @@ class Training:
         require_variation(sample.iloc[lags:], "the training sample")
         # One QR of [x y] gives the fit and shows collinearity, at any scale of the series.
         both = np.column_stack([x, y])
-        triangle = np.linalg.qr(both, mode="r")
+        triangle = np.asarray(np.linalg.qr(both, mode="r"))
         spread = np.linalg.norm(both - both.mean(axis=0), axis=0)
         if (redundant := abs(np.diag(triangle)) <= _COLLINEAR * spread).any():
             name = [*names, *sample.columns][redundant.argmax()]

@@ -10,12 +10,13 @@ from typing import Any
 import click
 
 from .gpu_kernels.errors import EngineError
-from .storage.errors import InputError, unknown
+from .storage.errors import InputError
 
 _RUN = click.argument("path", metavar="RUN.h5", type=click.Path(path_type=Path))
 _ENGINES = click.Choice(["auto", "cuda", "native", "numpy"])
 _ENGINE = click.option("--engine", type=_ENGINES, default="auto", show_default=True)
 _THREADS = click.option("--threads", type=int, help="CPU threads.  [default: all cores]")
+_QUICK = click.option("--quick", is_flag=True, help="Short runs, and so rough figures.")
 _QUIET = click.option("--quiet", is_flag=True, help="Show no plan and no progress.")
 
 
@@ -80,39 +81,55 @@ def fit(
     **options: Any,
 ) -> None:
     """Sample MODEL on DATA: files, or a bundled set such as us_quarterly."""
-    from .engine.models import BUILT_IN
     from .experiments.launch import sample
-    from .storage.datasets import read_named
+    from .experiments.source import Source
     from .terminal import show_outcome
 
-    if model not in BUILT_IN:
-        raise unknown("model", model, BUILT_IN)
     fixed: dict[str, Any] = _pairs("--set", settings)
     grid = {key: _commas(values) for key, values in _pairs("--sweep", sweep).items()}
-    if both := fixed.keys() & grid.keys():
-        raise InputError(f"{min(both)} is given by both --set and --sweep; use one.")
     if covariates is not None:
-        fixed["covariates"] = _commas(covariates)
-        named = {text.partition("=")[0].partition(":")[0] for text in series}
-        series = [*series, *(name for name in fixed["covariates"] if series and name not in named)]
-    run = sample(
-        BUILT_IN[model](**fixed),
-        read_named(data, series, unit=unit, start=start, end=end),
+        fixed["covariates"] = covariates
+    source = Source(
+        model=model,
+        data=data,
+        series=series,
+        unit=unit,
+        start=start,
+        end=end,
+        set=fixed,
+        sweep=grid,
+    )
+    result = sample(
+        *source.load(Path()),
         sweep=grid,
         keep=None if keep is None else _commas(keep),
         progress=not quiet,
         **options,
     )
-    show_outcome(run, quiet)
+    show_outcome(result, quiet)
 
 
 _FOLDER = click.option("--out", required=True, type=click.Path(path_type=Path), metavar="DIR")
 
 
 @commands.command()
+@click.argument("spec", metavar="SPEC.toml", type=click.Path(path_type=Path))
+@_FOLDER
+@_QUICK
+@_ENGINE
+@_THREADS
+@_QUIET
+def run(spec: Path, out: Path, quiet: bool, **options: Any) -> None:
+    """Carry out the runs, tables and figures that a file describes."""
+    from .experiments.spec import run_spec
+
+    click.echo(run_spec(spec, out, progress=not quiet, **options))
+
+
+@commands.command()
 @click.argument("name", metavar="NAME|all")
 @_FOLDER
-@click.option("--quick", is_flag=True, help="Short runs, and so rough figures.")
+@_QUICK
 @click.option("--data", multiple=True, metavar="KEY=PATH", help="Repeatable; optional files.")
 @_ENGINE
 @_THREADS

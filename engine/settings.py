@@ -49,6 +49,8 @@ class Settings(pydantic.BaseModel):
             if isinstance(cause := error.get("ctx", {}).get("error"), InputError):
                 raise cause from None
             name = str(error["loc"][0])
+            if error["type"] == "missing":
+                raise InputError(f"{name} is missing; give it a value.") from None
             rule = error["msg"].replace("Input should", "it must")
             raise InputError(f"{name} cannot be {settings.get(name)!r}: {rule}.") from None
 

@@ -136,7 +136,7 @@ class Analysis:
                     raise unknown("shock", name, series)
             chosen = [series.index(name) for name in shocks]
 
-            def derive(*values: Floats) -> Floats:
+                def derive(*values: Floats) -> Floats:
                 return measure(responses(horizon, *values))[:, 0, chosen]
 
             cases = {case: CaseDraws(posterior, case) for case in self._select(where)}
@@ -158,6 +158,13 @@ class Analysis:
             {c: (list(coords), values[..., i]) for i, c in enumerate(columns)}, coords
         )
         return self.by_case(result)
+
+    def as_summary(self, quantity: str, result: xr.Dataset) -> pd.DataFrame:
+        """The result of `structural` in the rows of `summary`."""
+        flat = result.to_dataframe().reset_index().dropna(subset="mean")
+        terms = flat["shock"] + " shock, horizon " + flat["horizon"].astype(str)
+        rows = flat.assign(quantity=quantity, term=terms)[["case", *KEYS, *result.data_vars]]
+        return self._with_axes(dict(list(rows.groupby("case"))))
 
     def derive(
         self,

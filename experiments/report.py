@@ -1,15 +1,13 @@
 """The report on one run."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ..engine.cases import case_name
 from ..engine.model import MODELS
 from ..storage.errors import InputError
-from . import figures
+from . import case_plots, figures
 from .pages import Section, check_page_target, write_page
 from .responses import structural_inputs, variance_shares
 from .run import Run
@@ -18,7 +16,6 @@ from .summary import KEYS, row_names, spread_dates
 
 _BAND = 0.9
 _HORIZON = 20
-_MOST_PANELS = 24
 _MOST_COMPARED_LABELS = 9
 
 
@@ -74,14 +71,6 @@ class _Report:
             f"{self.run.draws:,} kept draws. Bands hold {_BAND:.0%} of the posterior."
         )
 
-    def _place(self, table: pd.DataFrame, *titles: pd.Series) -> pd.DataFrame:
-        """Units get panels of their own, and the other batch axes become lines."""
-        rows = self.run.cases.to_dict("index")
-        lines = {c: case_name({k: v for k, v in r.items() if k != "unit"}) for c, r in rows.items()}
-        units = table["case"].map({case: row.get("unit", "") for case, row in rows.items()})
-        panels = [", ".join(filter(None, parts)) for parts in zip(units, *titles, strict=True)]
-        return table.assign(panel=panels, line=table["case"].map(lines))
-
     def paths(self) -> Section:
         section = Section("Over time")
         dated = [name for name, variable in self.variables.items() if "date" in variable.dims]
@@ -90,13 +79,8 @@ class _Report:
             table = self.run._analysis.summary(name, "all", None, _BAND, diagnose=False)
             if table.empty:
                 continue
-            table = self._place(table, table["variable"], table["term"])
-            table["x"] = figures.years(table["date"])
-            # The median of an indicator says little, and its mean is a probability.
-            indicator = table[["lower", "upper"]].isin([0, 1]).to_numpy().mean() > 0.9
-            for part in _pages(table):
-                figure = figures.band_figure(part, "mean" if indicator else "median")
-                how = "" if indicator else ": median and band"
+            how = "" if case_plots.is_indicator(table) else ": median and band"
+            for figure in case_plots.path_figures(self.run.cases, table):
                 section.figure(figure, f"{self.variables[name].description}{how}.")
         return section
 
@@ -113,10 +97,7 @@ class _Report:
         result = self.run._analysis.structural(
             "Responses", lambda r: r, series[-1], dates, _HORIZON, None, _BAND, diagnose=False
         )
-        table = result.to_dataframe().reset_index().dropna(subset="mean")
-        table = self._place(table, table["variable"], table["date"]).assign(x=table["horizon"])
-        for _, rows in table.groupby("unit", sort=False) if "unit" in self.axes else [("", table)]:
-            figure = figures.band_figure(rows, columns=min(len(series), 6), x_label="periods")
+        for figure in case_plots.response_figures(self.run.cases, result):
             section.figure(figure, f"Responses to a shock of one s.d. in {series[-1]}.")
 
         shares = self.run._analysis.structural(
@@ -140,14 +121,13 @@ class _Report:
         section = Section("Across the cases")
         if len(self.run.cases) == 1:
             return section
-        names = {case: case_name(row) for case, row in self.run.cases.to_dict("index").items()}
         for name, rows in self.summary[self.summary["date"] == ""].groupby("quantity", sort=False):
-            panels = (rows["variable"] + ", " + rows["term"]).str.removesuffix(", ")
-            table = rows.assign(panel=panels, line=rows["case"].map(names))
-            shown = table[panels.isin(panels.unique()[:_MOST_COMPARED_LABELS])]
-            rest = "" if len(shown) == len(table) else " The tables below have the other terms."
-            caption = f"{self.variables[name].description}: median and band.{rest}"
-            section.figure(figures.interval_figure(shown), caption)
+            label = rows.groupby(["variable", "term"], sort=False).ngroup()
+            shown = rows[label < _MOST_COMPARED_LABELS]
+            how = "mean" if case_plots.is_indicator(shown) else "median and band"
+            rest = "" if len(shown) == len(rows) else " The tables below have the other terms."
+            caption = f"{self.variables[name].description}: {how}.{rest}"
+            section.figure(case_plots.case_figure(self.run.cases, shown), caption)
         return section
 
     def diagnostics(self) -> Section:
@@ -206,9 +186,3 @@ def _words(value: object) -> str:
     if isinstance(value, list):
         return ", ".join(map(_words, value))
     return "unset" if value is None else str(value)
-
-
-def _pages(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    panels = table["panel"].unique()
-    for first in range(0, len(panels), _MOST_PANELS):
-        yield table[table["panel"].isin(panels[first : first + _MOST_PANELS])]

@@ -126,9 +126,7 @@ class Run:
         self, purpose: str, measure: Callable[[Floats], Floats], shock: Names, *options: Any
     ) -> xr.Dataset:
         result = self._analysis.structural(purpose, measure, shock, *options)
-        flat = result.to_dataframe().reset_index()
-        terms = flat["shock"] + " shock, horizon " + flat["horizon"].astype(str)
-        self._warn(flat.assign(quantity=purpose.lower(), term=terms), stacklevel=4)
+        self._warn(self._analysis.as_summary(purpose.lower(), result), stacklevel=4)
         return result.sel(shock=shock) if isinstance(shock, str) else result
 
     def _warn(self, table: pd.DataFrame, stacklevel: int = 3) -> None:

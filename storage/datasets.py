@@ -51,10 +51,15 @@ def germany_annual(
 
 
 def read_named(
-    sources: Sequence[str], series: _Series, unit: str | None, start: object, end: object
+    folder: Path,
+    sources: Sequence[str],
+    series: _Series,
+    unit: str | None,
+    start: object,
+    end: object,
 ) -> pd.DataFrame:
-    """`read`, where a source that is no file may be the name of a bundled set."""
-    bundled = [name for name in sources if name in __all__ and not Path(name).exists()]
+    """`read`, where a source that is no file in `folder` may be the name of a bundled set."""
+    bundled = [name for name in sources if name in __all__ and not (folder / name).exists()]
     panels = any(name.endswith("_panel") for name in bundled)
-    paths = [_path(source) if source in bundled else source for source in sources]
+    paths = [_path(source) if source in bundled else folder / source for source in sources]
     return read(paths, series, unit=unit or ("country" if panels else None), start=start, end=end)

@@ -2,7 +2,9 @@
 
 import csv
 import io
+import itertools
 import os
+import re
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from .dates import frequency_name
+from .dates import frequency_name, is_date
 from .errors import InputError
 from .frames import about, dated, select
 
@@ -18,6 +20,8 @@ FilePath = str | os.PathLike[str]
 
 # FRED-QD and FRED-MD put rows of codes under the header.
 _CODE_ROWS = {"factors", "transform", "transform:"}
+_NUMBER = re.compile(r"[-+]?\d[\d.,]*(?:[eE][-+]?\d+)?")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+")
 
 
 def read(
@@ -47,7 +51,11 @@ def _rows(path: Path) -> list[list[Any]]:
             sheet = pd.read_excel(path, header=None, dtype=object, keep_default_na=False)
             return list(sheet.to_numpy().tolist())
         text = path.read_text(encoding="utf-8-sig")
-        separator = max(",\t;", key=text.partition("\n")[0].count)
+        # A comma may be a decimal mark, so another separator wins if most lines have it.
+        lines = text.strip().splitlines()
+        separator = next(
+            (s for s in "\t;" if 2 * sum(s in line for line in lines) > len(lines)), ","
+        )
         return list(csv.reader(io.StringIO(text), delimiter=separator))
     except OSError as error:
         raise InputError(f"The file cannot be read ({error.strerror}).") from error
@@ -60,15 +68,40 @@ def _table(rows: list[list[Any]]) -> pd.DataFrame:
     filled = [(line, row) for line, row in enumerate(cells, 1) if any(cell != "" for cell in row)]
     if not filled:
         raise InputError("The file is empty.")
-    (_, header), *body = filled
+    filled = [(line, row) for line, row in filled if str(row[0]).casefold() not in _CODE_ROWS]
+    (_, header), *body = filled[_header_position([row for _, row in filled]) :]
     for line, row in body:
         if len(row) != len(header):
             raise InputError(
-                f"Line {line} has {len(row)} cells, but the header has {len(header)}; the header "
-                "must be the first line, and every row as wide."
+                f"Line {line} has {len(row)} cells, but the header has {len(header)}; make every "
+                "row as wide as the header."
             )
-    kept = [row for _, row in body if str(row[0]).casefold() not in _CODE_ROWS]
-    return pd.DataFrame(kept, columns=header, dtype=object)
+    return pd.DataFrame(
+        _with_decimal_points([row for _, row in body]), columns=header, dtype=object
+    )
+
+
+def _header_position(rows: list[list[Any]]) -> int:
+    """Title lines may come first: the header is the row of names just above the first date."""
+    for position, (row, below) in enumerate(itertools.pairwise(rows)):
+        if any(map(is_date, below)) and len(below) == len(rows[-1]):
+            is_data = any(_NUMBER.fullmatch(str(cell)) or is_date(cell) for cell in row)
+            return 0 if is_data else position
+    return 0
+
+
+def _with_decimal_points(rows: list[list[Any]]) -> list[list[Any]]:
+    numbers = [c for row in rows for c in row if isinstance(c, str) and _NUMBER.fullmatch(c)]
+    commas = [number for number in numbers if "," in number]
+    if not commas:
+        return rows
+    if any("." in number for number in numbers) or all(map(_THOUSANDS.fullmatch, commas)):
+        raise InputError(
+            f"The comma in {commas[0]!r} may mark decimals or thousands; save the numbers with "
+            "decimal points and no thousands separators."
+        )
+    points = {number: number.replace(",", ".") for number in commas}
+    return [[points.get(cell, cell) for cell in row] for row in rows]
 
 
 def _join(tables: dict[Path, pd.DataFrame]) -> pd.DataFrame:

@@ -64,6 +64,14 @@ def test_rows_of_codes_under_the_header_are_not_data(write):
     assert table.to_numpy().tolist() == [[10, 1], [11, 2]]
 
 
+def test_title_lines_and_decimal_commas(write):
+    expected = mc.read(write(PRICES))
+    titled = "Prices,,\nSource: invented,,\n,,\n" + PRICES
+    european = PRICES.replace(",", ";").replace("4.5", "4,5")
+    for text in (titled, european):
+        pd.testing.assert_frame_equal(mc.read(write(text)), expected)
+
+
 def test_files_join_by_date_and_workbooks_read_like_text(write, tmp_path):
     dates = pd.date_range("2000-04-01", periods=2, freq="QS")
     pd.DataFrame({"DATE": dates, "R": [1.5, 2.5]}).to_excel(tmp_path / "rate.xlsx", index=False)
@@ -104,6 +112,8 @@ def test_row_numbers_are_not_taken_for_years():
         ("a,b\n1,2\n", None, "no dates"),
         ("date,x\n2000-01-03,1\n2000-01-04,2\n", None, "Several dates fall in one month"),
         ("", None, "empty"),
+        ("date;x\n2000;1,234\n2001;1,300\n", None, "'1,234' may mark decimals or thousands"),
+        (PRICES.replace("2000Q1", "spring"), None, "'spring' is not a date"),
     ],
 )
 def test_a_bad_file_is_named(write, text, series, message):

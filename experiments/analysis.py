@@ -136,7 +136,7 @@ class Analysis:
                     raise unknown("shock", name, series)
             chosen = [series.index(name) for name in shocks]
 
-                def derive(*values: Floats) -> Floats:
+            def derive(*values: Floats) -> Floats:
                 return measure(responses(horizon, *values))[:, 0, chosen]
 
             cases = {case: CaseDraws(posterior, case) for case in self._select(where)}

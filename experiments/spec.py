@@ -91,8 +91,9 @@ def run_spec(path: Path, out: Path, **options: Any) -> Path:
         )
         if not tables and not plots:
             tables = plots = [Output(name=run.name, run=run.name) for run in runs]
-        for kind, named in [("run", runs), ("table", tables), ("figure", plots)]:
-            _check_names(kind, [each.name for each in named])
+        _check_names("run", [run.name for run in runs])
+        _check_names("table", [table.name for table in tables])
+        _check_names("figure", [plot.name for plot in plots])
         loaded = {
             run.name: (*run.load(path.parent), run.model_dump(include=_LAUNCH)) for run in runs
         }

@@ -1,5 +1,6 @@
 """What the native and CUDA engines share: checking a call once, and packing its arguments."""
 
+import numbers
 import struct
 import threading
 from collections.abc import Callable, Mapping
@@ -11,6 +12,8 @@ from .engine import Engine
 from .errors import EngineError
 from .kernel import Array, Kernel
 from .signature import IMPLICIT, Shape, Variant
+
+_FLAGS = (numbers.Integral, type(None))
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,6 @@ class _Plan:
     """All of a launch that stays the same while shapes and strides do."""
 
     program: Program
-    scratch: int
     output_shapes: tuple[Shape, ...]
     slots: tuple[int, ...]
     addresses: tuple[int, ...]
@@ -63,15 +65,16 @@ class CompiledEngine(Engine):
         return self._programs[variant]
 
     def launch(self, kernel: Kernel, chains: Chains, arguments: Mapping[str, Any]) -> Any:
-        inputs = kernel.signature.inputs
-        key: list[Any] = [kernel]
+        # This runs a dozen times a sweep, so all that can be is done once, in `_plan`.
+        array_type, address = self.xp.ndarray, self.address
+        key: list[Any] = [kernel, *arguments]
         arrays = []
-        for name, value in arguments.items():
-            if name in inputs and isinstance(value, self.xp.ndarray):
-                key.append((name, value.shape, value.strides, value.dtype))
+        for value in arguments.values():
+            if isinstance(value, array_type):
+                key += value.shape, value.strides, value.dtype.num
                 arrays.append(value)
             else:
-                key.append((name, repr(value)))
+                key.append(value if isinstance(value, _FLAGS) else type(value))
         plan: _Plan | None = chains.cache.get(tuple(key))
         if plan is None:
             plan = chains.cache[tuple(key)] = self._plan(kernel, chains, arguments)
@@ -79,19 +82,16 @@ class CompiledEngine(Engine):
         outputs = [self.empty(shape) for shape in plan.output_shapes]
         addresses = list(plan.addresses)
         for slot, array in zip(plan.slots, arrays + outputs, strict=True):
-            addresses[slot] = self.address(array)
-        head = plan.head.pack(*addresses, self._scratch(chains, plan), chains.sweep, chains.block)
+            addresses[slot] = address(array)
+        head = plan.head.pack(*addresses, chains.cache["scratch"][1], chains.sweep, chains.block)
         plan.program.start(head + plan.tail, chains.count)
         return tuple(outputs) if len(outputs) > 1 else outputs[0]
 
-    def _scratch(self, chains: Chains, plan: _Plan) -> int:
-        """The address of a buffer that all of these chains' launches share, aligned for SIMD."""
-        size, address, _ = chains.cache.get("scratch", (-1, 0, None))
-        if size < plan.scratch:
-            buffer = self.empty((plan.scratch + 8,))
-            address = -(-self.address(buffer) // 64) * 64
-            chains.cache["scratch"] = (plan.scratch, address, buffer)
-        return int(address)
+    def _reserve_scratch(self, chains: Chains, size: int) -> None:
+        """One buffer serves all of these chains' launches. Its address is aligned for SIMD."""
+        if chains.cache.get("scratch", (-1,))[0] < size:
+            buffer = self.empty((size + 8,))
+            chains.cache["scratch"] = (size, -(-self.address(buffer) // 64) * 64, buffer)
 
     def _plan(self, kernel: Kernel, chains: Chains, arguments: Mapping[str, Any]) -> _Plan:
         call = kernel.check(chains, arguments)
@@ -105,9 +105,11 @@ class CompiledEngine(Engine):
         tail = struct.pack(f"={len(strides) + 2}q", chains.count, call.dates, *strides)
         if head.size + len(tail) != program.launch_bytes:
             raise EngineError(f"{call.variant} expects its arguments in another layout")
+        self._reserve_scratch(
+            chains, program.scratch(call.dates) * self.scratch_copies(chains.count)
+        )
         return _Plan(
             program,
-            program.scratch(call.dates) * self.scratch_copies(chains.count),
             tuple(call.shapes[name] for name in kernel.returns),
             tuple(names.index(name) for name in arrays),
             tuple(self.address(implicit[name]) if name in implicit else 0 for name in names),

@@ -63,10 +63,11 @@ class NumpyEngine(Engine):
         return 8 * dates * states * (3 * sizes.get("N", 0) + 6 + states * ("S" in sizes))
 
     def launch(self, kernel: Kernel, chains: Chains, arguments: Mapping[str, Any]) -> Any:
-        shapes = kernel.check(chains, arguments).shapes
+        call = kernel.check(chains, arguments)
+        shapes = call.shapes
         full = {
             name: np.broadcast_to(self.settle(value), shapes[name]) if name in shapes else value
-            for name, value in arguments.items()
+            for name, value in call.arguments.items()
         }
         # As in the compiled kernels, a failing chain turns to NaN and the others go on.
         with np.errstate(all="ignore"):

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar, cast
@@ -20,8 +21,9 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class Call:
-    """A checked call: the build that it needs, and the shapes of all its arrays."""
+    """A checked call: its arguments with defaults, the build that it needs, its arrays' shapes."""
 
+    arguments: Mapping[str, Any]
     variant: Variant
     dates: int
     shapes: Mapping[str, Shape]
@@ -36,9 +38,28 @@ class Kernel:
     random: bool
     ragged: bool
 
+    def _complete(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """A twin that takes **system takes the signature's inputs. None means left out."""
+        parameters = list(inspect.signature(self.twin).parameters.values())[1:]
+        listed = [p for p in parameters if p.kind is not p.VAR_KEYWORD]
+        allowed, required = (
+            {p.name for p in listed},
+            {p.name for p in listed if p.default is p.empty},
+        )
+        if len(listed) < len(parameters):
+            allowed |= self.signature.inputs.keys()
+            required |= self.signature.inputs.keys() - set(self.signature.optional)
+        arguments = {p.name: p.default for p in listed if p.default is not p.empty} | dict(given)
+        arguments = {name: value for name, value in arguments.items() if value is not None}
+        if not required <= arguments.keys() <= allowed:
+            raise TypeError(
+                f"{self.twin.__name__} takes {sorted(allowed)}, needs {sorted(required)}"
+            )
+        return arguments
+
     def check(self, chains: "Chains", arguments: Mapping[str, Any]) -> Call:
         """Arguments that are not arrays are the count of `dates`, or flags for the compiler."""
-        signature = self.signature
+        signature, arguments = self.signature, self._complete(arguments)
         arrays = {name: value for name, value in arguments.items() if name in signature.inputs}
         for name, array in arrays.items():
             if not isinstance(array, chains.xp.ndarray) or array.dtype != "float64":
@@ -47,7 +68,9 @@ class Kernel:
                     f"{chains.engine.name} engine, not {getattr(array, 'dtype', '')} {type(array)}"
                 )
         sizes = signature.sizes({name: a.shape for name, a in arrays.items()}, chains.count)
-        flags = {name.upper(): int(v) for name, v in arguments.items() if name not in arrays}
+        flags = {
+            name.upper(): operator.index(v) for name, v in arguments.items() if name not in arrays
+        }
         sizes[DATES] = dates = flags.pop("COUNT", sizes[DATES])
         if self.ragged and dates < chains.longest:
             raise ValueError(f"{signature.source}: {dates} dates for samples of {chains.longest}")
@@ -56,7 +79,9 @@ class Kernel:
         constants = {**sizes, **{name: int(v) for name, v in self.constants.items()}, **flags}
         del constants[DATES]
         given = frozenset([*IMPLICIT, *names])
-        return Call(Variant(signature, given, tuple(sorted(constants.items()))), dates, shapes)
+        return Call(
+            arguments, Variant(signature, given, tuple(sorted(constants.items()))), dates, shapes
+        )
 
 
 def kernel(
@@ -80,25 +105,12 @@ def kernel(
         twin: Callable[Concatenate["Chains", Parameters], Result],
     ) -> Callable[Concatenate["Chains", Parameters], Result]:
         declared = Kernel(signature, twin, tuple(returns.split()), constants, random, ragged)
-        parameters = list(inspect.signature(twin).parameters.values())[1:]
-        listed = [p for p in parameters if p.kind is not p.VAR_KEYWORD]
-        names = [p.name for p in listed]
-        defaults = {p.name: p.default for p in listed if p.default not in (p.empty, None)}
-        required = {p.name for p in listed if p.default is p.empty}
-        allowed = set(names)
-        if len(listed) < len(parameters):
-            allowed |= signature.inputs.keys()
-            required |= signature.inputs.keys() - set(signature.optional)
+        names = list(inspect.signature(twin).parameters)[1:]
 
         @functools.wraps(twin)
         def launch(chains: "Chains", *values: Any, **named: Any) -> Any:
-            named = {**defaults, **dict(zip(names, values, strict=False)), **named}
-            arguments = {name: value for name, value in named.items() if value is not None}
-            if not required <= arguments.keys() <= allowed or len(values) > len(names):
-                raise TypeError(
-                    f"{twin.__name__} takes {sorted(allowed)}, needs {sorted(required)}"
-                )
             chains.block += random
+            arguments = dict(zip(names, values, strict=False), **named)
             return chains.engine.launch(declared, chains, arguments)
 
         return cast(Callable[Concatenate["Chains", Parameters], Result], launch)

@@ -6,7 +6,7 @@ import pandas as pd
 from .engine.models import BUILT_IN
 from .experiments.formats import format_cell
 from .experiments.run import Run
-from .storage.errors import unknown
+from .storage.errors import InputError, unknown
 
 
 def show_table(table: pd.DataFrame) -> None:
@@ -23,6 +23,8 @@ def show_table(table: pd.DataFrame) -> None:
 def show_outcome(run: Run, quiet: bool) -> None:
     """Warns if the run has not converged, whether or not it is `quiet`."""
     table = run.summary(run._analysis.headline() or None)
+    if table.empty:
+        raise InputError(f"Every chain failed, so {run.path} holds no posterior.")
     if not quiet and table["r_hat"].notna().any():
         click.echo(
             f"Wrote {run.path}. Over {', '.join(table['quantity'].unique())}: R-hat at most "

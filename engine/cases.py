@@ -1,10 +1,12 @@
 """Expands units, recursive windows and a grid of settings into cases."""
 
 import itertools
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..storage.dates import parse_date
@@ -38,6 +40,8 @@ def case_name(axes: Mapping[Any, Any]) -> str:
 
 def checked_grid(model: Model, sweep: Mapping[str, Any]) -> dict[str, list[Any]]:
     """The grid with each value in the form that the model stores."""
+    if not isinstance(sweep, Mapping):
+        raise InputError(f"sweep must map settings to their values, not be {sweep!r}.")
     grid = {}
     for key, values in sweep.items():
         several = isinstance(values, Iterable) and not isinstance(values, str)
@@ -66,7 +70,8 @@ def window_ends(windows: str | Iterable[Any] | None, data: pd.DataFrame) -> list
         first, last = (parse_date(part, dates, last=True) for part in parts[:2])
         ends = list(pd.period_range(first, last)[:: int(step)])
     else:
-        ends = sorted({parse_date(end, dates, last=True) for end in windows})
+        listed = windows if isinstance(windows, Iterable) else [windows]
+        ends = sorted({parse_date(end, dates, last=True) for end in listed})
     if not ends:
         raise InputError(f"Windows {windows!r} hold no date; the first must not follow the last.")
     if ends[0] < dates.min() or ends[-1] > dates.max():
@@ -90,8 +95,31 @@ def expand(
             axes = {**place, **{key: _label(value, grid[key]) for key, value in point.items()}}
             # A mistake in the data is the same at every point of a grid of priors.
             with about(case_name(axes if variant.structure() != model.structure() else place)):
-                cases.append(Case(unit, axes, variant, variant.prepare(window)))
+                cases.append(Case(unit, axes, variant, _prepare(variant, window)))
+    _warn_of_short_windows(cases)
     return cases
+
+
+def _prepare(model: Model, data: pd.DataFrame) -> Problem:
+    try:
+        return model.prepare(data)
+    except (np.linalg.LinAlgError, OverflowError):
+        raise InputError(
+            "The prior is singular or overflows. Either a setting is extreme, or some series are "
+            "almost collinear: use growth rates for trending levels, or a longer sample."
+        ) from None
+
+
+def _warn_of_short_windows(cases: Sequence[Case]) -> None:
+    ends = [(case, str(case.problem.dates[-1])) for case in cases]
+    short = [(case, end) for case, end in ends if case.axes.get("window_end", end) != end]
+    if short:
+        (case, end), more = short[0], len(short) - 1
+        warnings.warn(
+            f"The data stop at {end}, before the window does, in the case {case_name(case.axes)}"
+            f"{f' and {more} more' * bool(more)}; such a case repeats a shorter window.",
+            stacklevel=2,
+        )
 
 
 def _label(value: Any, axis: Sequence[Any]) -> Any:

@@ -13,7 +13,7 @@ from .models import BUILT_IN
 from .tile import Floats, Segment, Tile
 
 TOLERANCE = 1e-7
-_SWEEPS = 2
+_SWEEPS = 3
 
 Check = Callable[[Engine], list[Floats]]
 
@@ -23,7 +23,7 @@ def _run_model(cases: Sequence[Case], engine: Engine) -> list[Floats]:
     tile = Tile(engine, segments, 1, max(len(case.problem.dates) for case in cases))
     tile.start()
     for _ in range(_SWEEPS):
-        tile.sweep(burn=1)
+        tile.sweep(burn=2)
     arrays = [tile.failed_at, *tile.state.values(), *tile.chains.tallies.values()]
     recorded = tile.record(cases[0].variables(list(cases[0].model.variables)))
     return [*map(engine.download, arrays), *recorded.values()]

@@ -83,8 +83,8 @@ class Group:
         engine = Rehearsal()
         tile = Tile(engine, [Segment(number, case, range(1))], 0, dates)
         tile.start()
-        tile.sweep(burn=1)
-        tile.sweep()
+        for _ in range(3):
+            tile.sweep(burn=2)  # one sweep in each half of the warm-up, and one after it
         tile.record(kept)
         return cls(cases, dates, tile.shape(), tuple(engine.variants), tuple(kept))
 

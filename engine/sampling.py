@@ -1,6 +1,8 @@
 """Starts a run file, or goes on with one."""
 
 import os
+import warnings
+from importlib.metadata import version
 from pathlib import Path
 
 from ..gpu_kernels.engine import Engine
@@ -57,6 +59,12 @@ def resume_run(
     if header.sweeps >= request.schedule.sweeps:
         reporter.say(f"{path} is complete.")
         return
+    if header.version != version("manychain"):
+        warnings.warn(
+            f"{path} was begun by manychain {header.version}; if its sampler differed, the rest "
+            "of the draws will not be those of an uninterrupted run.",
+            stacklevel=2,
+        )
     with exclusive(path):
         plan = Plan(request)
         engine, why = choose_engine(engine_name or header.engine)
@@ -66,7 +74,11 @@ def resume_run(
 
 
 def _check_target(path: Path, overwrite: bool) -> None:
-    if path.is_dir():
+    try:
+        is_folder = path.is_dir()
+    except OSError as error:
+        raise InputError(f"{path} cannot be written ({error.strerror}).") from error
+    if is_folder:
         raise InputError(f"{path} is a folder; name a file, such as {path / 'run.h5'}.")
     if path.exists() and not overwrite:
         raise InputError(

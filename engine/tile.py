@@ -64,6 +64,7 @@ class Tile:
     def sweep(self, burn: int = 0) -> None:
         self.sweeps += 1
         self.chains.warming_up = self.sweeps <= burn
+        self.chains.settling = self.sweeps <= burn // 2
         self.chains.begin(self.sweeps)
         xp = self.chains.xp
         with np.errstate(all="ignore"):
@@ -99,7 +100,7 @@ class Tile:
         """(chain, word): all that a later `unpack` needs to go on bit for bit."""
         arrays = [
             self.failed_at,
-            *(self.chains.tallies[step] for step in shape.steps),
+            *(self.chains.counts(step) for step in shape.steps),
             *(self.state[name] for name in shape.arrays),
         ]
         parts = [self.engine.download(array).reshape(self.chains.count, -1) for array in arrays]

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..engine.cases import case_name
 from ..engine.model import MODELS
 from ..storage.dates import parse_date, parse_dates
 from ..storage.errors import InputError, unknown
 from ..storage.run_reader import open_file, read_header
 from .draws import CaseDraws, Derivation, Floats, Posterior
+from .health import health
 from .responses import responses, structural_inputs
 from .statistics import DIAGNOSTICS, MOMENTS, check_band, describe, verdict
 from .summary import KEYS, row_names, spread_dates, summarise
@@ -39,6 +39,10 @@ class Analysis:
     @contextmanager
     def open(self) -> Iterator[Posterior]:
         with open_file(self.path) as file:
+            if file.attrs["run_id"] != self.header.run_id:
+                raise InputError(
+                    f"{self.path} now holds another run; open it again to see that one."
+                )
             yield Posterior(file)
 
     def headline(self) -> list[str]:
@@ -125,13 +129,13 @@ class Analysis:
         diagnose: bool = True,
     ) -> xr.Dataset:
         check_band(band)
-        if horizon < 0:
-            raise InputError(f"horizon cannot be {horizon}: it must be 0 or more.")
+        if not isinstance(horizon, int | np.integer) or horizon < 0:
+            raise InputError(f"horizon cannot be {horizon}: it must be a whole number, 0 or more.")
         with self.open() as posterior:
             inputs = structural_inputs(posterior, purpose)
             series = posterior.labels["variable"]
             shocks = series if shock is None else _listed(shock)
-            for name in shocks:
+            for name in shocks or [""]:
                 if name not in series:
                     raise unknown("shock", name, series)
             chosen = [series.index(name) for name in shocks]
@@ -199,22 +203,8 @@ class Analysis:
     def concerns(self, table: pd.DataFrame) -> list[str]:
         """What a reader of these rows must be told."""
         with self.open() as posterior:
-            draws, failed_at = posterior.draws, posterior.failed_at
-        concerns = []
-        if draws < (planned := self.header.settings["draws"]):
-            concerns.append(
-                f"The run is unfinished, with {draws:,} of {planned:,} draws a chain; "
-                "`manychain resume` completes it."
-            )
-        if failed_at.any():
-            case, chain = np.argwhere(failed_at)[0]
-            name = case_name(self.header.cases.loc[[case]].to_dict("index")[case])
-            concerns.append(
-                f"{np.count_nonzero(failed_at):,} of {failed_at.size:,} chains failed numerically "
-                f"and are left out; the first is chain {chain}{f' of {name}' * bool(name)}, at "
-                f"sweep {failed_at[case, chain]:,}. Look for extreme data or prior settings."
-            )
+            concerns = health(posterior, self.header)
         if len(table):
             names = row_names(table, list(self.header.cases.columns))
-            concerns += filter(None, [verdict(table, names, draws)])
+            concerns += filter(None, [verdict(table, names, posterior.draws)])
         return concerns

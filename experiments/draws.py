@@ -16,6 +16,8 @@ Floats = NDArray[np.float64]
 Derivation = Callable[..., Floats]
 
 GATHERED_VALUES = 2**23
+# The diagnostics take about 100 bytes for each draw of a quantity, so there must be a limit.
+MOST_DRAWS = 2**22
 BLOCK_VALUES = 2**19
 
 
@@ -26,6 +28,11 @@ class Posterior:
         self.group = file["posterior"]
         self.draws = int(file["checkpoint/committed"][1])
         self.failed_at = file["sample_stats/failed_at"][()]
+        self.acceptance_rate = file["sample_stats/acceptance_rate"][()]
+        self.steps = list(file["sample_stats/step"].asstr()[()])
+        # Statistics use every draw unless a case has millions, and then one in every `stride`.
+        self.stride = max(1, math.ceil(self.failed_at.shape[1] * self.draws / MOST_DRAWS))
+        self.used = math.ceil(self.draws / self.stride)
         self.variables = {
             name: Variable(
                 tuple(axis[0].name.rpartition("/")[2] for axis in dataset.dims)[len(BATCH_DIMS) :],
@@ -67,7 +74,7 @@ class CaseDraws:
     def date_batches(self, name: str, dates: Sequence[str]) -> Iterator[Sequence[str]]:
         """As many dates at a time as `gather` can hold in one pass."""
         per_date = math.prod(self.posterior.group[name].shape[len(BATCH_DIMS) + 1 :])
-        step = max(1, GATHERED_VALUES // (per_date * len(self.chains) * self.posterior.draws))
+        step = max(1, GATHERED_VALUES // (per_date * len(self.chains) * self.posterior.used))
         return (dates[first : first + step] for first in range(0, len(dates), step))
 
     def gather(
@@ -78,7 +85,7 @@ class CaseDraws:
         The quantities are the flattened result of `derive` on the named variables, cut to `dates`
         in rising order. When they do not all fit, the file is read once for each part.
         """
-        chains, draws = len(self.chains), self.posterior.draws
+        chains, draws = len(self.chains), self.posterior.used
         places = {date: i for i, date in enumerate(self.posterior.labels.get("date", []))}
         positions = [places[date] for date in dates]
 
@@ -87,7 +94,7 @@ class CaseDraws:
             flat = derive(*(b.reshape(-1, *b.shape[2:]) for b in blocks))
             return flat.reshape(*blocks[0].shape[:2], -1)
 
-        quantities = evaluate(slice(1), slice(1)).shape[2]
+        quantities = evaluate(slice(1), slice(0, 1)).shape[2]
         width = max(1, GATHERED_VALUES // (chains * draws))
         draw_step = max(1, BLOCK_VALUES // quantities)
         chain_step = max(1, draw_step // draws)
@@ -105,6 +112,8 @@ class CaseDraws:
 
     def _read(self, name: str, chains: NDArray[Any], draws: slice, dates: list[int]) -> Floats:
         dataset = self.posterior.group[name]
+        stride = self.posterior.stride
+        draws = slice(draws.start * stride, (draws.stop - 1) * stride + 1, stride)
         where: tuple[Any, ...] = ()
         if "date" in self.posterior.variables[name].dims:
             adjacent = dates[-1] - dates[0] == len(dates) - 1

@@ -69,7 +69,7 @@ class Run:
     @property
     def sample_stats(self) -> xr.Dataset:
         """`failed_at`, the sweep at which a chain failed or else 0, and `acceptance_rate`."""
-        with open_group(self.path, "sample_stats") as stats:
+        with self._analysis.open(), open_group(self.path, "sample_stats") as stats:
             return self._analysis.by_case(stats.load())
 
     def summary(

@@ -42,6 +42,8 @@ class Chains:
         self.block = 0
         # Proposals may adapt to a chain's history only while this holds.
         self.warming_up = False
+        # In the first half of the warm-up a step may be approximate, to get away from its start.
+        self.settling = False
         # What the engine keeps between launches, and uploaded constants.
         self.cache: dict[Any, Any] = {}
 

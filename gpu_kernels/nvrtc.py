@@ -9,7 +9,7 @@ from .signature import Variant
 
 # The shared memory that a block may opt in to, in kB, by compute capability.
 _SHARED_KB = {75: 64, 80: 163, 86: 99, 87: 163, 89: 99, 90: 227, 100: 227, 120: 99}
-_ADDED_BY_CUPY = ("-ftz=true",)
+_ADDED_BY_CUPY = ("-ftz=true", "--device-as-default-execution-space")
 
 
 @dataclass(frozen=True)

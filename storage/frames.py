@@ -124,6 +124,8 @@ def _numbers(column: pd.Series) -> pd.Series:
 def _is_series(column: pd.Series) -> bool:
     """One stray word does not make a column text: it is reported rather than skipped."""
     dtype = column.dtype
+    if pd.api.types.is_numeric_dtype(dtype):
+        return True
     is_time = dtype.kind in "mM" or isinstance(dtype, pd.PeriodDtype)
     return not is_time and bool(pd.to_numeric(column, errors="coerce").notna().any())
 

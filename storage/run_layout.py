@@ -7,6 +7,7 @@ only bytes inside those datasets and never HDF5's own structures, so no kill can
 import json
 import math
 import shutil
+import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -95,6 +96,7 @@ def _describe(file: h5py.File, layout: Layout) -> None:
     file.attrs["format"] = "manychain run"
     file.attrs["format_version"] = FORMAT_VERSION
     file.attrs["manychain_version"] = version("manychain")
+    file.attrs["run_id"] = uuid.uuid4().hex
     file.attrs["engine"] = layout.engine
     file.attrs["settings"] = json.dumps(layout.settings)
     batch = {"case": range(len(layout.cases)), "chain": range(layout.chains)}

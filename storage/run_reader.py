@@ -40,6 +40,7 @@ def open_file(path: Path) -> Iterator[h5py.File]:
 class Header:
     """All that a run file holds apart from draws and chain states."""
 
+    run_id: str
     settings: dict[str, Any]
     version: str
     engine: str
@@ -62,6 +63,7 @@ def read_header(path: Path) -> Header:
         cases = pd.DataFrame({name: _values(dataset) for name, dataset in file["cases"].items()})
         sweeps, draws, _ = file["checkpoint/committed"][()].tolist()
         return Header(
+            file.attrs["run_id"],
             json.loads(file.attrs["settings"]),
             file.attrs["manychain_version"],
             file.attrs["engine"],

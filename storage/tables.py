@@ -70,6 +70,8 @@ def _table(rows: list[list[Any]]) -> pd.DataFrame:
         raise InputError("The file is empty.")
     filled = [(line, row) for line, row in filled if str(row[0]).casefold() not in _CODE_ROWS]
     (_, header), *body = filled[_header_position([row for _, row in filled]) :]
+    if is_date(header[0]) and body and is_date(body[0][1][0]):
+        raise InputError("The file has no header; add a first line that names the columns.")
     for line, row in body:
         if len(row) != len(header):
             raise InputError(

@@ -19,6 +19,7 @@ def assert_case_equals(run, case, alone):
         assert found.isel(chain=0).count() == expected.isel(chain=0).count()
 
 
+@pytest.mark.filterwarnings("ignore:The data stop")
 def test_a_case_has_the_same_draws_alone_and_in_company(three_series):
     panel = pd.concat({"early": three_series.iloc[:80], "late": three_series.iloc[15:90]})
     grid = {"sweep": {"k_q": [0.01, 0.1], "k_w": [0.01, 0.2]}, "windows": ["1970Q1", "1974Q4"]}
@@ -60,8 +61,9 @@ def test_units_and_seeds_have_streams_of_their_own(short):
 
 
 def test_burn_and_thin_pick_the_right_sweeps(short):
-    every = quick(mc.TVPVAR(), short, burn=0, thin=1, draws=14, keep="W").posterior["W"]
-    some = quick(mc.TVPVAR(), short, burn=2, thin=4, draws=3, keep="W").posterior["W"]
+    model = mc.TVPVAR(mixture="ten")  # which has no step that depends on the length of the burn-in
+    every = quick(model, short, burn=0, thin=1, draws=14, keep="W").posterior["W"]
+    some = quick(model, short, burn=2, thin=4, draws=3, keep="W").posterior["W"]
     np.testing.assert_array_equal(some, every.isel(draw=[5, 9, 13]))
 
 
@@ -110,3 +112,21 @@ def test_memory_does_not_grow_with_the_draws(short, monkeypatch):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.2 * peaks[1]
+
+
+def test_a_window_that_outlasts_the_data_is_pointed_out(short):
+    data = short.assign(tbill=short["tbill"][:"1968Q4"])
+    with pytest.warns(UserWarning, match="stop at 1968Q4.*window_end=1970Q4;"):
+        quick(mc.TVPVAR(), data, windows=[1968, 1970])
+
+
+class Sticky(mc.TVPVAR):
+    def sweep(self, chains, inputs, state):
+        chains.tally("own", chains.stream[:, 2] != 2)
+        return super().sweep(chains, inputs, state)
+
+
+def test_a_chain_that_never_accepts_is_pointed_out(short):
+    with pytest.warns(mc.ConvergenceWarning) as warned:
+        quick(Sticky(), short, draws=50).summary("W")
+    assert "1 of 3 chains are stuck, such as chain 2" in str(warned[0].message)

@@ -112,6 +112,7 @@ def test_row_numbers_are_not_taken_for_years():
         ("a,b\n1,2\n", None, "no dates"),
         ("date,x\n2000-01-03,1\n2000-01-04,2\n", None, "Several dates fall in one month"),
         ("", None, "empty"),
+        (PRICES.partition("\n")[2], None, "no header"),
         ("date;x\n2000;1,234\n2001;1,300\n", None, "'1,234' may mark decimals or thousands"),
         (PRICES.replace("2000Q1", "spring"), None, "'spring' is not a date"),
     ],

@@ -2,11 +2,11 @@ import functools
 import re
 
 import pytest
+from support import ROOT, tiny_schedules
 
 import manychain as mc
 from manychain.experiments import launch
 from manychain.experiments.spec import run_spec
-from support import ROOT, tiny_schedules
 
 pytestmark = pytest.mark.filterwarnings("ignore::manychain.ConvergenceWarning")
 

@@ -50,6 +50,15 @@ def test_streaming_in_small_pieces_changes_nothing(grid_run, monkeypatch):
     xr.testing.assert_allclose(again[1], responses)
 
 
+def test_statistics_of_very_many_draws_use_a_spaced_part_and_say_so(grid_run, monkeypatch):
+    monkeypatch.setattr(streaming, "MOST_DRAWS", 31)
+    with pytest.warns(mc.ConvergenceWarning) as warned:
+        table = grid_run.summary("W")
+    assert "one draw in 4" in str(warned[0].message)
+    expected = grid_run.posterior["W"][:, :, ::4].mean(["chain", "draw"])
+    np.testing.assert_allclose(table["mean"], expected.to_numpy().ravel())
+
+
 def test_responses_and_shares_match_statsmodels_draw_by_draw(grid_run):
     draws = grid_run.posterior.sel(case=3, date="1969Q1").stack(sample=["chain", "draw"]).load()
     expected = []

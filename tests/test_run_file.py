@@ -63,6 +63,15 @@ def test_an_existing_file_is_replaced_only_on_request(short, tmp_path):
     assert quick(mc.TVPVAR(), short, out=path, overwrite=True).finished
 
 
+def test_an_open_run_does_not_show_the_draws_of_one_that_replaced_it(short, tmp_path):
+    first, _ = (
+        quick(mc.TVPVAR(), short, out=tmp_path / "run.h5", overwrite=True) for _ in range(2)
+    )
+    for look in (first.summary, lambda: first.posterior, lambda: first.sample_stats):
+        with pytest.raises(mc.InputError, match="now holds another run"):
+            look()
+
+
 def test_a_short_disk_is_refused_before_anything_is_written(short, tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: types.SimpleNamespace(free=10**6))
     with pytest.raises(mc.InputError, match=r"needs .* but its disk has 1.0 MB free"):

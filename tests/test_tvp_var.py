@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pytest
 import statsmodels.api as sm
 from scipy import stats
 from support import DATA, quick
@@ -95,3 +96,18 @@ def test_explosive_marks_the_draws_with_a_root_outside_the_circle(grid_run):
     expected = abs(np.linalg.eigvals(companion)).max(axis=-1) >= 1
     assert 0 < expected.mean() < 1
     np.testing.assert_array_equal(draws["explosive"], expected)
+
+
+def test_no_chain_sticks_at_its_start_under_an_outlier():
+    data = mc.datasets.us_monthly("UNRATE", start=1990)
+    run = quick(mc.TVPVAR(), data, chains=16, burn=800, draws=50, keep="W")
+    assert run.sample_stats["acceptance_rate"].sel(step="volatility").min() > 0.3
+
+
+def test_the_bvarsv_preset_holds_the_relation_of_two_series_almost_still(short):
+    """As in that package, S is the prior's scale over the number of dates."""
+    model, data = mc.TVPVAR(preset="bvarsv", lags=1), short.iloc[:, :2]
+    problem = model.prepare(data)
+    run = quick(model, data, chains=8, burn=100, draws=200, keep="S")
+    expected = problem.fixed["a1.scale"].item() / (len(problem.dates) - 2)
+    assert float(run.posterior["S"].mean()) == pytest.approx(expected, rel=0.06)

@@ -42,7 +42,8 @@ class Indicators:
         self, chains: Chains, shocks: Array, log_variance: Array, offset: Array, mixture: Mixture
     ) -> None:
         table = chains.constant(SEVEN_COMPONENTS if mixture == "seven" else TEN_COMPONENTS)
-        self._chains, self._exact = chains, mixture == "exact"
+        # From a poor start, such as a flat path under an outlier, the correction rejects all.
+        self._chains, self._exact = chains, mixture == "exact" and not chains.settling
         self._fixed = {"shocks": shocks, "offset": offset, "table": table}
         self.observations, self.noise_sd, self._log_weight = draw_indicators(
             chains, log_variance=log_variance, weigh=self._exact, **self._fixed

@@ -146,7 +146,9 @@ class TVPVAR(Model):
         for row in range(1, series):
             mean, cov = fit.relation(row)
             s_scale = self.k_s**2 * (row + 1) * cov
-            priors |= walk_prior(f"a{row}", mean, self.k_a * cov, s_scale, row + 1)
+            # With two series that package adds up one step of a but counts them all, pinning S.
+            uncounted = dates - 2 if self.preset == "bvarsv" and series == 2 else 0
+            priors |= walk_prior(f"a{row}", mean, self.k_a * cov, s_scale, row + 1 + uncounted)
         return priors
 
     def record(

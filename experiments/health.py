@@ -1,0 +1,42 @@
+"""What is wrong with a run as a whole, whichever quantities are looked at."""
+
+import numpy as np
+
+from ..engine.cases import case_name
+from ..storage.run_reader import Header
+from .draws import Posterior
+
+# A chain is stuck if it almost never takes a step that the best chain of its case often takes.
+_ALMOST_NEVER, _OFTEN, _FEWEST_DRAWS = 0.01, 0.3, 50
+
+
+def health(posterior: Posterior, header: Header) -> list[str]:
+    def chain_name(case: int, chain: int) -> str:
+        name = case_name(header.cases.to_dict("index")[case])
+        return f"chain {chain}{f' of {name}' * bool(name)}"
+
+    concerns, failed_at = [], posterior.failed_at
+    if posterior.draws < (planned := header.settings["draws"]):
+        concerns.append(
+            f"The run is unfinished, with {posterior.draws:,} of {planned:,} draws a chain; "
+            "`manychain resume` completes it."
+        )
+    if failed_at.any():
+        case, chain = np.argwhere(failed_at)[0]
+        concerns.append(
+            f"{np.count_nonzero(failed_at):,} of {failed_at.size:,} chains failed numerically and "
+            f"are left out; the first is {chain_name(case, chain)}, at sweep "
+            f"{failed_at[case, chain]:,}. Look for extreme data or prior settings."
+        )
+    rates = np.where(failed_at[..., None] > 0, np.nan, posterior.acceptance_rate)
+    stuck = (rates < _ALMOST_NEVER) & (rates > _OFTEN).any(axis=1, keepdims=True)
+    if stuck.any() and posterior.draws >= _FEWEST_DRAWS:
+        case, chain, step = np.argwhere(stuck)[0]
+        concerns.append(
+            f"{stuck.any(axis=2).sum():,} of {failed_at.size:,} chains are stuck, such as "
+            f"{chain_name(case, chain)}, which almost never accepts its {posterior.steps[step]} "
+            "step. Lengthen the burn-in (--burn), and look for outliers in the data."
+        )
+    if posterior.stride > 1:
+        concerns.append(f"To bound their memory, statistics use one draw in {posterior.stride}.")
+    return concerns

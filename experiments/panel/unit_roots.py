@@ -9,12 +9,12 @@ import pandas as pd
 
 from ...storage.errors import InputError, unknown
 from ...storage.frames import about
-from .layout import Panel, checked, stacked, unit_samples
+from .layout import Panel, checked, require_count, stacked, unit_samples
 
 Criterion = Literal["schwarz", "akaike", "fixed"]
 
 _AUTOLAG = {"schwarz": "bic", "akaike": "aic", "fixed": None}
-_FEWEST_DATES = 8
+FEWEST_DATES = 8
 _LEVEL = 0.05
 
 
@@ -65,10 +65,9 @@ def unit_root_tests(
     """
     if criterion not in _AUTOLAG:
         raise unknown("criterion", criterion, _AUTOLAG)
-    if max_lags is not None and (not isinstance(max_lags, int | np.integer) or max_lags < 0):
-        raise InputError(f"max_lags cannot be {max_lags!r}: it must be a whole number, 0 or more.")
+    require_count("max_lags", max_lags)
     table, terms = checked(panel), "ct" if trend else "c"
-    needed = max(_FEWEST_DATES, 2 * ((max_lags or 0) + len(terms) + 1))
+    needed = max(FEWEST_DATES, 2 * ((max_lags or 0) + len(terms) + 1))
     why = f"for an ADF test with max_lags={max_lags}" if max_lags else "for an ADF test"
     tests, residuals = {}, {}
     for name in table:

@@ -35,11 +35,11 @@ class StockWatson(Model):
 
     name = "stock-watson"
     title = "Drifting autoregression with stochastic volatility"
-    headline = ("shock_sd", "coefficients")
+    headline = ("shock_sd", "ar_coefficients")
     schedule = Schedule(chains=16, burn=300, draws=500, thin=4)
     variables: ClassVar = {
         "shock_sd": Variable(("date",), "Standard deviation of the shock"),
-        "coefficients": Variable(("date", "regressor"), "Coefficient of the autoregression"),
+        "ar_coefficients": Variable(("date", "regressor"), "Coefficient of the autoregression"),
         "jump": Variable(("date",), "Share of draws in which the volatility jumps", False),
     }
 
@@ -119,7 +119,7 @@ class StockWatson(Model):
         constant = state["b"][:, :, :1] * inputs["x"][:, :, :1] + centring[:, :, None]
         return {
             "shock_sd": chains.xp.exp(state["h"][:, :, 0] / 2),
-            "coefficients": chains.side_by_side([constant, slopes]),
+            "ar_coefficients": chains.side_by_side([constant, slopes]),
             "jump": state["jump"],
         }
 

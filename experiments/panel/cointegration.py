@@ -7,9 +7,10 @@ import pandas as pd
 
 from ...storage.errors import InputError
 from .dependence import cross_dependence, pesaran_cd
+from .dickey_fuller import Criterion
 from .layout import by_date, require_count, stacked
 from .regression import Regression
-from .unit_roots import FEWEST_DATES, Criterion, UnitRoots, unit_root_tests
+from .unit_roots import FEWEST_DATES, UnitRoots, unit_root_tests
 
 # The upper 2.5% point of the normal. Removing factors itself makes correlations negative, so only
 # the positive side of the CD test calls for another one.

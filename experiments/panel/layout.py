@@ -1,5 +1,7 @@
 """Checks a panel, and takes it apart by unit."""
 
+from typing import TypeAlias
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,7 @@ from ...engine.samples import require_variation
 from ...storage.errors import InputError
 from ...storage.frames import about, by_unit, dated, is_panel, select
 
-Panel = pd.DataFrame | pd.Series
+Panel: TypeAlias = pd.DataFrame | pd.Series
 
 
 def checked(panel: Panel) -> pd.DataFrame:
@@ -44,7 +46,9 @@ def unit_samples(
                     f"{rows.reindex([date]).iloc[0].isna().idxmax()} has no value at {date}. Fill "
                     "it in, or keep only the unit's dates on one side of it."
                 )
-            if varying:
+            # The full check is slow, and a series that clearly moves has no need of it.
+            values = known.to_numpy()
+            if varying and (np.ptp(values, axis=0) <= 1e-9 * abs(values).max(axis=0)).any():
                 require_variation(known, "the sample")
         samples[unit] = known
     return samples

@@ -1,19 +1,16 @@
 """Augmented Dickey-Fuller tests by unit, and Maddala and Wu's (1999) combination of them."""
 
-import inspect
 from dataclasses import dataclass
-from typing import Literal
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 
 from ...storage.errors import InputError, unknown
 from ...storage.frames import about
+from .dickey_fuller import Criterion, DickeyFuller
 from .layout import Panel, checked, require_count, stacked, unit_samples
 
-Criterion = Literal["schwarz", "akaike", "fixed"]
-
-_AUTOLAG = {"schwarz": "bic", "akaike": "aic", "fixed": None}
 FEWEST_DATES = 8
 _LEVEL = 0.05
 
@@ -22,8 +19,12 @@ _LEVEL = 0.05
 class UnitRoots:
     """Tests of the null that a series has a unit root in every unit.
 
-    `by_unit`, by (series, unit): the ADF `statistic`, `p_value`, `lags` and `observations`.
-    `residuals`, by (unit, date): those of the ADF regressions, a column for each series.
+    `by_unit`, by (series, unit): the ADF `statistic`, `p_value`, `simulated_p_value`, `lags` and
+    `observations`. `residuals`, by (unit, date): the ADF regressions', a column for each series.
+
+    `p_value` is MacKinnon's asymptotic one, which papers report. `simulated_p_value` allows for
+    the sample's length and the choice of lags. Trust that one: the Maddala-Wu test adds up each
+    unit's small error, and on many short series the usual one rejects far too often.
     """
 
     by_unit: pd.DataFrame
@@ -31,19 +32,21 @@ class UnitRoots:
 
     @property
     def maddala_wu(self) -> pd.DataFrame:
-        """By series: `statistic`, `p_value`, `units`, and the `rejections` among them at 5%."""
+        """By series: `statistic`, both p-values, `units`, and the `rejections` among them at 5%."""
         from scipy.stats import chi2
 
         rows = {}
-        for name, p_values in self.by_unit["p_value"].groupby(level="series", sort=False):
+        for name, tests in self.by_unit.groupby(level="series", sort=False):
             # MacKinnon's approximation is exactly zero far in the tail.
             with np.errstate(divide="ignore"):
-                statistic = -2.0 * np.log(p_values.to_numpy()).sum()
+                sums = -2.0 * np.log(tests[["p_value", "simulated_p_value"]].to_numpy()).sum(axis=0)
+            usual, simulated = chi2.sf(sums, 2 * len(tests))
             rows[name] = {
-                "statistic": statistic,
-                "p_value": chi2.sf(statistic, 2 * len(p_values)),
-                "units": len(p_values),
-                "rejections": int((p_values < _LEVEL).sum()),
+                "statistic": sums[0],
+                "p_value": usual,
+                "simulated_p_value": simulated,
+                "units": len(tests),
+                "rejections": int((tests["p_value"] < _LEVEL).sum()),
             }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("series")
 
@@ -63,41 +66,44 @@ def unit_root_tests(
     `criterion` chooses among 0 to `max_lags` lagged differences; "fixed" takes `max_lags` itself.
     Unset, that is int(12 (T / 100)^0.25) for a unit of T dates, or as many as T allows.
     """
-    if criterion not in _AUTOLAG:
-        raise unknown("criterion", criterion, _AUTOLAG)
+    if criterion not in get_args(Criterion):
+        raise unknown("criterion", criterion, get_args(Criterion))
+    if trend not in (False, True):
+        raise InputError(f"trend cannot be {trend!r}: it must be True or False.")
     require_count("max_lags", max_lags)
-    table, terms = checked(panel), "ct" if trend else "c"
-    needed = max(FEWEST_DATES, 2 * ((max_lags or 0) + len(terms) + 1))
+    table = checked(panel)
+    needed = max(FEWEST_DATES, 2 * ((max_lags or 0) + 2 + trend))
     why = f"for an ADF test with max_lags={max_lags}" if max_lags else "for an ADF test"
     tests, residuals = {}, {}
     for name in table:
         own = {}
         for unit, rows in unit_samples(table[[name]], needed, why).items():
+            usual = min(int(12 * (len(rows) / 100) ** 0.25), len(rows) // 2 - 2 - trend)
+            method = DickeyFuller(trend, usual if max_lags is None else max_lags, criterion)
             with about(unit):
-                tests[name, unit], own[unit] = _adf(rows[name], terms, max_lags, criterion)
+                tests[name, unit], own[unit] = _adf(rows[name], method)
         residuals[name] = stacked(own)
     by_unit = pd.DataFrame.from_dict(tests, orient="index").rename_axis(["series", "unit"])
     return UnitRoots(by_unit, pd.DataFrame(residuals).sort_index())
 
 
-def _adf(
-    series: pd.Series, terms: str, max_lags: int | None, criterion: Criterion
-) -> tuple[dict[str, float], pd.Series]:
-    from statsmodels.tsa.stattools import adfuller
+def _adf(series: pd.Series, method: DickeyFuller) -> tuple[dict[str, float], pd.Series]:
+    from statsmodels.tsa.adfvalues import mackinnonp
 
-    dates, scale = len(series), series.std()
-    if max_lags is None:
-        max_lags = min(int(12 * (dates / 100) ** 0.25), dates // 2 - len(terms) - 1)
-    # Standardised, so that least squares is as well conditioned in any units.
-    values = ((series - series.mean()) / scale).to_numpy()
-    if np.ptp(np.diff(values)) < 1e-9:
-        raise InputError(f"{series.name} is a straight line, with nothing to test; leave it out.")
-    # statsmodels 0.15 asks which form of result is wanted; 0.14 has only the tuple.
-    asks = "result_object" in inspect.signature(adfuller).parameters
-    form = {"result_object": False} if asks else {}
-    statistic, p_value, _, fit = adfuller(
-        values, max_lags, terms, _AUTOLAG[criterion], store=True, **form
-    )
-    test = {"statistic": statistic, "p_value": p_value, "lags": fit.usedlag}
-    residuals = pd.Series(scale * fit.resols.resid, series.index[-fit.nobs :])
-    return test | {"observations": fit.nobs}, residuals
+    path = series.to_numpy()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        (statistic,), (lags,) = method.test(path[None])
+    residuals = method.residuals(path, lags)
+    if residuals.std() < 1e-9 * path.std():
+        raise InputError(
+            f"{series.name} follows its own past exactly, as a straight line does, so there is "
+            "nothing to test; leave it out."
+        )
+    test = {
+        "statistic": statistic,
+        "p_value": mackinnonp(statistic, "ct" if method.trend else "c"),
+        "simulated_p_value": method.simulated_p_value(statistic, len(path)),
+        "lags": lags,
+        "observations": len(residuals),
+    }
+    return test, pd.Series(residuals, series.index[lags + 1 :])

@@ -14,7 +14,7 @@ from ..draws import Floats
 from ..run import Run
 from .layout import Panel, checked, require_count, stacked, unit_samples
 
-MEASURED_FROM = ("shock_sd", "coefficients")
+MEASURED_FROM = ("shock_sd", "ar_coefficients")
 _JACKKNIFE_GROUPS = 8
 
 
@@ -93,7 +93,7 @@ def jackknife_error(replicates: pd.DataFrame) -> pd.Series:
 def _chain_means(draws: Any) -> Floats:
     """By date: the mean shock variance, and then the mean coefficient of each lag."""
     variance = (draws["shock_sd"].to_numpy() ** 2).mean(axis=0, dtype=float)
-    slopes = draws["coefficients"].to_numpy().mean(axis=0, dtype=float)[:, 1:]
+    slopes = draws["ar_coefficients"].to_numpy().mean(axis=0, dtype=float)[:, 1:]
     return np.column_stack([variance, slopes])
 
 

@@ -26,7 +26,12 @@ _KEY = (
     "Newey-West's. FE has unit effects, FETE time effects too, and CCEP common correlated effects. "
     "ADF and MW (Maddala-Wu) test for a unit root, which in a regression's errors means no "
     "cointegration; rejections are at 5%. rho is the mean correlation between units and CD is "
-    "Pesaran's test of it, for a regression on the differenced errors. [p] marks a p-value."
+    "Pesaran's test of it, for a regression on the differenced errors. [p] marks a p-value. "
+    "ADF lags are chosen by the thesis's rule, Akaike's criterion with a long maximum, under which "
+    "MW rejects far too often: judge by [simulated p], which allows for that. MW is inf where an "
+    "ADF statistic lies beyond the range of MacKinnon's p-values. HP is the rolling s.d. of the "
+    "Hodrick-Prescott cycle and SW is Stock and Watson's measure. Sampling noise in SW can change "
+    "the lags chosen, so mind the Monte Carlo error (mcse) of its unit root tests."
 )
 
 
@@ -173,6 +178,8 @@ def _compare(
 ) -> None:
     for name, column in columns.items():
         for row, value in column.items():
+            if row == tables.SIMULATED:
+                continue
             if errors is not None and name in errors:
                 experiment.compare(table, f"{name}: {row}", value, errors[name][row], note, r_hat)
             else:

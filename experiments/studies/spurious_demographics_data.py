@@ -87,12 +87,10 @@ def read_countries(path: Path) -> Samples:
 
 
 def states_stand_in() -> Samples:
-    series = [f"{column}={column}:log100" for column in OECD_VINTAGES.values()]
-    data = oecd_panel([*series, "age"], start=1977, end=2008)
+    data = oecd_panel(["output=rgdp_pwt81:log100", "age"], start=1977, end=2008)
     return Samples(
-        {name: _panel(data[column], data["age"]) for name, column in OECD_VINTAGES.items()},
-        "Stand-in: OECD countries in place of states, with the volatile-age share of the "
-        "population, in two vintages of GDP.",
+        {"OECD": _panel(data["output"], data["age"])},
+        "Stand-in: OECD countries (PWT 8.1) in place of states, with the volatile-age share.",
     )
 
 

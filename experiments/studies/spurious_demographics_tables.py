@@ -18,6 +18,8 @@ from .spurious_demographics_data import among
 Column = dict[str, float]
 Columns = dict[str, Column]
 
+# The one row that the thesis does not have.
+SIMULATED = "MW [simulated p]"
 ESTIMATORS: dict[str, Effects] = {"FE": "unit", "FETE": "two-way", "CCEP": "ccep"}
 
 
@@ -99,7 +101,8 @@ def _each_unit(tests: UnitRoots) -> Column:
 
 
 def _maddala_wu(tests: UnitRoots) -> Column:
-    return _test("MW", tests.maddala_wu.iloc[0])
+    result = tests.maddala_wu.iloc[0]
+    return _test("MW", result) | {SIMULATED: result["simulated_p_value"]}
 
 
 def _dependence(results: pd.DataFrame, where: str = "") -> Column:

@@ -159,6 +159,13 @@ class Analysis:
         )
         return self.by_case(result)
 
+    def as_summary(self, quantity: str, result: xr.Dataset) -> pd.DataFrame:
+        """The result of `structural` in the rows of `summary`."""
+        flat = result.to_dataframe().reset_index().dropna(subset="mean")
+        terms = flat["shock"] + " shock, horizon " + flat["horizon"].astype(str)
+        rows = flat.assign(quantity=quantity, term=terms)[["case", *KEYS, *result.data_vars]]
+        return self._with_axes(dict(list(rows.groupby("case"))))
+
     def derive(
         self,
         variables: Sequence[str],

@@ -22,14 +22,18 @@ from ...storage.datasets import us_quarterly
 from ...storage.errors import InputError
 from ...storage.run_layout import Variable
 from ..blocks.adaptive import AdaptiveMetropolis
-from ..blocks.regression import draw_coefficients, draw_sd, is_stationary
+from ..blocks.regression import draw_coefficients, draw_sd
 from ..model import Arrays, Model, Problem, Schedule
 from ..samples import common_sample
 from ..settings import prior, structural
 
-# Where each parameter lies in the vector that the collapsed moves change.
-AR, PHILLIPS, OUTPUT = slice(0, 2), slice(2, 4), slice(4, 6)
-COEFFICIENTS, LOG_SD = slice(0, 6), slice(6, 12)
+# Where each parameter lies in the vector that the collapsed moves change. The gap's enter as the
+# inverse tanh of its partial autocorrelations, which keeps it stationary and stretches the narrow
+# range next to a unit root, where its posterior lies.
+PARTIALS, PHILLIPS, OKUN, DRIFTS = slice(0, 2), slice(2, 4), slice(4, 6), slice(6, 8)
+LOG_SD = slice(8, 14)
+# The trends that can drift.
+_DRIFTING = slice(0, 3, 2)
 # The standard deviations in that order: the setting, its series, and its default as a multiple of
 # the s.d. of that series' changes. The multiples give about the thesis's beliefs on its US data.
 _BELIEFS = {
@@ -62,7 +66,7 @@ class NaturalRate(Model):
     name = "natural-rate"
     title = "Natural rate of hours or unemployment"
     headline = ("natural_rate", "gap")
-    schedule = Schedule(chains=16, burn=600, draws=250, thin=3)
+    schedule = Schedule(chains=16, burn=1000, draws=250, thin=3)
     variables: ClassVar = {
         "natural_rate": Variable(("date",), "Natural rate"),
         "gap": Variable(("date",), "Labour series less its natural rate"),
@@ -106,32 +110,29 @@ class NaturalRate(Model):
         y = inputs["y"]
 
         def log_posterior(parameters: Array) -> Array:
-            system = _system(chains, inputs, parameters, state["drifts"])
-            density = state_likelihood(chains, y, **system) + _log_prior(chains, inputs, parameters)
-            return chains.xp.where(is_stationary(parameters[:, AR]), density, -np.inf)
+            likelihood = state_likelihood(chains, y, **_system(chains, inputs, parameters))
+            return likelihood + _log_prior(chains, inputs, parameters)
 
         parameters, tuning = AdaptiveMetropolis(chains, "parameters").move(
             state, state["parameters"], log_posterior, self.moves
         )
-        system = _system(chains, inputs, parameters, state["drifts"])
+        system = _system(chains, inputs, parameters)
         states = smooth_states(chains, y, **system)
 
-        steps = _trend_steps(chains, states)
-        drifts = _draw_drifts(chains, inputs, steps, system["shock_sd"])
-        parameters = _redraw_trend_sd(chains, inputs, parameters, steps - drifts[:, None])
-        return {"parameters": parameters, "drifts": drifts, "states": states, **tuning}
+        # Given the trends, their drifts and s.d. have a second and cheaper way to move.
+        steps = chains.xp.full((*y.shape[:2], 3), np.nan)
+        steps[:, 1:] = states[:, 1:, :3] - states[:, :-1, :3]
+        parameters[:, DRIFTS] = _draw_drifts(chains, inputs, steps, system["shock_sd"])
+        steps[:, :, _DRIFTING] -= (inputs["drifts"] * parameters[:, DRIFTS])[:, None]
+        parameters[:, LOG_SD][:, :3] = chains.xp.log(_draw_trend_sd(chains, inputs, steps))
+        return {"parameters": parameters, "states": states, **tuning}
 
     def start(self, chains: Chains, inputs: Arrays) -> Arrays:
-        xp, spread = chains.xp, inputs["spread"]
-        z = normal(chains, spread.shape[1])
-        parameters = inputs["start"] + 3.0 * spread * z
-        # Partial autocorrelations within (-1, 1) give a stationary gap.
-        first, second = xp.tanh(1.5 + 0.3 * z[:, 0]), xp.tanh(-0.3 + 0.3 * z[:, 1])
-        parameters[:, 0], parameters[:, 1] = first * (1.0 - second), second
+        spread = inputs["spread"]
+        parameters = inputs["start"] + 2.0 * spread * normal(chains, spread.shape[1])
         return {
             "parameters": parameters,
-            "drifts": inputs["start_drifts"],
-            "states": xp.zeros((*inputs["y"].shape[:2], 5)),
+            "states": chains.xp.zeros((*inputs["y"].shape[:2], 5)),
             **AdaptiveMetropolis(chains, "parameters").start(parameters, spread),
         }
 
@@ -153,52 +154,52 @@ class NaturalRate(Model):
             "equation": series[1:],
             "shock": [*(f"{name} trend" for name in series), "gap"],
         }
-        # A first guess at the posterior, which affects only the burn-in.
-        slope_unit = np.repeat(scale[1:] / scale[0], 2)
-        log_sd = np.log(scale[[0, 1, 2, 0, 1, 2]] * [0.3, 0.25, 0.7, 0.7, 0.6, 0.3])
-        guess = {
-            "start": np.r_[np.zeros(6), log_sd],
-            "start_drifts": [0.0, 0.0, growth],
-            "spread": np.r_[0.05, 0.05, 0.1 * slope_unit, 0.1, 0.1, 0.1, 0.1, 0.1, 0.3],
-        }
         initial = {
             "initial_mean": np.r_[y[0], 0.0, 0.0],
             "initial_root": np.diag(np.r_[self.initial_spread * scale, 0.0, 0.0]),
         }
-        fixed = guess | initial | self._priors(scale, growth, len(y))
+        fixed = initial | self._priors(scale, growth, len(y)) | self._first_guess(scale, growth)
         return Problem(sample.index, labels, dated={"y": y}, fixed=fixed)
 
     def _priors(self, scale: Array, growth: float, dates: int) -> Arrays:
         loose = _LOOSE * scale
         slope_sd = [self.phillips_sd or loose[1] / scale[0], self.okun_sd or loose[2] / scale[0]]
         slope_mean = [self.phillips_mean / 2, self.okun_mean / 2]
+        drift_sd = [self.drift_sd or loose[0], self.growth_sd or loose[2]]
+        drift_mean = [self.drift_mean, growth if self.growth_mean is None else self.growth_mean]
         beliefs = [getattr(self, name) or k * scale[own] for name, (own, k) in _BELIEFS.items()]
         degrees = dates * np.repeat([self.shock_strength, self.noise_strength], [4, 2])
         return {
-            "coefficient_mean": np.r_[self.ar1_mean, self.ar2_mean, np.repeat(slope_mean, 2)],
-            "coefficient_sd": np.repeat([self.ar_sd, *slope_sd], 2),
+            "mean": np.r_[self.ar1_mean, self.ar2_mean, np.repeat(slope_mean, 2), drift_mean],
+            "sd": np.r_[np.repeat([self.ar_sd, *slope_sd], 2), drift_sd],
             "degrees": degrees,
             "squares": degrees * np.square(beliefs),
-            "has_drift": float(self.drift),
-            "drift_mean": [
-                self.drift_mean,
-                growth if self.growth_mean is None else self.growth_mean,
-            ],
-            "drift_sd": [self.drift_sd or loose[0], self.growth_sd or loose[2]],
+            # A drift that is switched off is multiplied by zero, and so follows its prior.
+            "drifts": [float(self.drift), 1.0],
+        }
+
+    def _first_guess(self, scale: Array, growth: float) -> Arrays:
+        """The posterior's rough centre and spread, which affect only the burn-in."""
+        log_sd = np.log(scale[[0, 1, 2, 0, 1, 2]] * [0.3, 0.25, 0.7, 0.8, 0.6, 0.2])
+        slopes = 0.1 * np.repeat(scale[1:] / scale[0], 2)
+        drift = 0.1 * scale[0] if self.drift else self.drift_sd or _LOOSE * scale[0]
+        return {
+            "start": np.r_[2.0, -0.4, np.zeros(5), growth, log_sd],
+            "spread": np.r_[0.3, 0.1, slopes, drift, 0.07 * scale[2], [0.1] * 5, 0.5],
         }
 
     def record(self, chains: Chains, inputs: Arrays, state: Arrays) -> Mapping[str, Array]:
         parameters, states = state["parameters"], state["states"]
-        slopes = chains.xp.stack([parameters[:, PHILLIPS], parameters[:, OUTPUT]], axis=1)
-        sd = chains.xp.exp(parameters[:, LOG_SD])
+        slopes = chains.xp.stack([parameters[:, PHILLIPS], parameters[:, OKUN]], axis=1)
+        sd, drifts = chains.xp.exp(parameters[:, LOG_SD]), inputs["drifts"] * parameters[:, DRIFTS]
         paths = ("natural_rate", "trend_inflation", "potential_output", "gap")
         return {
             **{name: states[:, :, i] for i, name in enumerate(paths)},
-            "ar": parameters[:, AR],
+            "ar": _autoregression(chains.xp.tanh(parameters[:, PARTIALS])),
             "slopes": slopes,
             "slope_sum": slopes.sum(axis=2),
-            "natural_drift": state["drifts"][:, 0],
-            "growth": state["drifts"][:, 2],
+            "natural_drift": drifts[:, 0],
+            "growth": drifts[:, 1],
             "shock_sd": sd[:, :4],
             "noise_sd": sd[:, 4:],
         }
@@ -209,22 +210,28 @@ class NaturalRate(Model):
         return [(cls(drift=True, moves=2), us_quarterly(series, start="1970Q1", end="1977Q4"))]
 
 
-def _system(chains: Chains, inputs: Arrays, parameters: Array, drifts: Array) -> Arrays:
+def _autoregression(partials: Array) -> Array:
+    coefficients = partials.copy()
+    coefficients[:, 0] *= 1.0 - partials[:, 1]
+    return coefficients
+
+
+def _system(chains: Chains, inputs: Arrays, parameters: Array) -> Arrays:
     """The state-space form, in which the gap starts from its stationary distribution."""
     xp, count = chains.xp, chains.count
-    sd = xp.exp(parameters[:, LOG_SD])
+    sd, partials = xp.exp(parameters[:, LOG_SD]), xp.tanh(parameters[:, PARTIALS])
     design = xp.repeat(chains.constant(_DESIGN), count, axis=0)
-    design[:, 0, 1, 3:], design[:, 0, 2, 3:] = parameters[:, PHILLIPS], parameters[:, OUTPUT]
+    design[:, 0, 1, 3:], design[:, 0, 2, 3:] = parameters[:, PHILLIPS], parameters[:, OKUN]
     transition = xp.repeat(chains.constant(_TRANSITION), count, axis=0)
-    transition[:, 0, 3, 3:] = parameters[:, AR]
+    transition[:, 0, 3, 3:] = _autoregression(partials)
     intercept, noise_sd = xp.zeros((count, 1, 5)), xp.zeros((count, 1, 3))
-    intercept[:, 0, :3], noise_sd[:, 0, 1:] = drifts, sd[:, 4:]
+    intercept[:, 0, _DRIFTING] = inputs["drifts"] * parameters[:, DRIFTS]
+    noise_sd[:, 0, 1:] = sd[:, 4:]
 
-    root, second = inputs["initial_root"].copy(), parameters[:, 1]
-    correlation = parameters[:, 0] / (1.0 - second)
-    root[:, 4, 4] = sd[:, 3] / xp.sqrt(1.0 - second**2)
-    root[:, 3, 3] = root[:, 4, 4] / xp.sqrt(1.0 - correlation**2)
-    root[:, 4, 3] = correlation * root[:, 3, 3]
+    root, unexplained = inputs["initial_root"].copy(), xp.sqrt(1.0 - partials**2)
+    root[:, 4, 4] = sd[:, 3] / unexplained[:, 1]
+    root[:, 3, 3] = root[:, 4, 4] / unexplained[:, 0]
+    root[:, 4, 3] = partials[:, 0] * root[:, 3, 3]
     return {
         "design": design,
         "noise_sd": noise_sd,
@@ -238,35 +245,35 @@ def _system(chains: Chains, inputs: Arrays, parameters: Array, drifts: Array) ->
 
 
 def _log_prior(chains: Chains, inputs: Arrays, parameters: Array) -> Array:
-    """Normal coefficients and inverse-gamma variances, the latter as a density of log s.d."""
-    standard = (parameters[:, COEFFICIENTS] - inputs["coefficient_mean"]) / inputs["coefficient_sd"]
-    log_sd = parameters[:, LOG_SD]
-    variances = inputs["degrees"] * log_sd + 0.5 * inputs["squares"] * chains.xp.exp(-2.0 * log_sd)
-    return -0.5 * (standard**2).sum(axis=1) - variances.sum(axis=1)
+    """Normal coefficients and inverse-gamma variances, as a density of the vector."""
+    xp, log_sd = chains.xp, parameters[:, LOG_SD]
+    partials, coefficients = xp.tanh(parameters[:, PARTIALS]), parameters[:, : LOG_SD.start].copy()
+    coefficients[:, PARTIALS] = _autoregression(partials)
+    standard = (coefficients - inputs["mean"]) / inputs["sd"]
+    variances = inputs["degrees"] * log_sd + 0.5 * inputs["squares"] * xp.exp(-2.0 * log_sd)
+    return _log_jacobian(chains, partials) - 0.5 * (standard**2).sum(axis=1) - variances.sum(axis=1)
 
 
-def _trend_steps(chains: Chains, states: Array) -> Array:
-    """(chain, date, 3), and NaN at the first date."""
-    steps = chains.xp.full((*states.shape[:2], 3), np.nan)
-    steps[:, 1:] = states[:, 1:, :3] - states[:, :-1, :3]
-    return steps
+def _log_jacobian(chains: Chains, partials: Array) -> Array:
+    return chains.xp.log((1.0 - partials[:, 1]) * (1.0 - partials**2).prod(axis=1))
 
 
 def _draw_drifts(chains: Chains, inputs: Arrays, steps: Array, shock_sd: Array) -> Array:
-    """(chain, 3), for the three trends; that of inflation is zero."""
-    drifts, ones = chains.xp.zeros((chains.count, 3)), chains.xp.ones((*steps.shape[:2], 1))
-    for i, trend in enumerate((0, 2)):
-        mean, precision = inputs["drift_mean"][:, i, None], inputs["drift_sd"][:, i, None] ** -2.0
-        drifts[:, trend] = draw_coefficients(
-            chains, steps[:, :, trend], ones, shock_sd[:, :, trend], mean, precision[:, None]
-        )[:, 0]
-    drifts[:, 0] *= inputs["has_drift"]
-    return drifts
+    """(chain, 2), from the trends' steps, which are NaN at the first date."""
+    y, noise_sd = steps[:, :, _DRIFTING], shock_sd[:, :, _DRIFTING]
+    x = chains.xp.ones(y.shape) * inputs["drifts"][:, None]
+    mean, precision = inputs["mean"][:, DRIFTS, None], inputs["sd"][:, DRIFTS, None, None] ** -2.0
+    drifts = [
+        draw_coefficients(
+            chains, y[:, :, i], x[:, :, i, None], noise_sd[:, :, i], mean[:, i], precision[:, i]
+        )
+        for i in range(2)
+    ]
+    return chains.xp.concatenate(drifts, axis=1)
 
 
-def _redraw_trend_sd(chains: Chains, inputs: Arrays, parameters: Array, shocks: Array) -> Array:
-    """The trends' s.d. given their shocks, which is a cheap second way for them to move."""
-    xp, inside = chains.xp, chains.inside(shocks.shape[1])[:, 1:, None]
-    squares = inputs["squares"][:, :3] + xp.where(inside, shocks[:, 1:] ** 2, 0.0).sum(axis=1)
-    sd = draw_sd(chains, squares, inputs["degrees"][:, :3] + (chains.length[:, None] - 1.0))
-    return xp.concatenate([parameters[:, :6], xp.log(sd), parameters[:, 9:]], axis=1)
+def _draw_trend_sd(chains: Chains, inputs: Arrays, shocks: Array) -> Array:
+    inside = chains.inside(shocks.shape[1])[:, 1:, None]
+    squares = chains.xp.where(inside, shocks[:, 1:] ** 2, 0.0).sum(axis=1)
+    count = chains.length[:, None] - 1.0
+    return draw_sd(chains, inputs["squares"][:, :3] + squares, inputs["degrees"][:, :3] + count)

@@ -216,33 +216,33 @@ def _compare_gaps(
     bands: Mapping[str, pd.DataFrame],
     recessions: plots.Recessions,
 ) -> None:
-    paths, number = (
-        {f"{labour} gap": band for labour, band in bands.items()},
-        country.numbers["gaps"],
-    )
-    dates = next(iter(bands.values())).index
+    paths = {f"{labour} gap": band for labour, band in bands.items()}
+    dates, number = next(iter(bands.values())).index, country.numbers["gaps"]
     if len(gaps) == len(_SLOPES):
         chains = min(gap.shape[1] for gap in gaps.values())
         between = gaps["unemployment"][:, :chains] + gaps["hours"][:, :chains]
-        paths["difference"] = difference = describe([between], 0.9).set_index(dates)
+        draws = {"difference": between, "difference less its mean": between - between.mean(axis=0)}
+        differences = {name: describe([own], 0.9).set_index(dates) for name, own in draws.items()}
+        apart = [((band["lower"] > 0) | (band["upper"] < 0)).sum() for band in differences.values()]
         unemployment = describe([gaps["unemployment"]], 0.8, diagnose=False).set_index(dates)
-        apart = ((difference["lower"] > 0) | (difference["upper"] < 0)).sum()
         experiment.figure(
             f"figure_2_{number}",
-            plots.gaps(bands["hours"]["mean"], unemployment, difference, recessions),
-            f"Figure 2.{number}: {country.name}, the two gaps with an 80% band, and their "
-            f"difference with a 90% band that leaves out zero in {apart} of {len(dates)} quarters. "
-            "The difference pairs independent draws from the two models.",
+            plots.gaps(bands["hours"]["mean"], unemployment, differences, recessions),
+            f"Figure 2.{number}: {country.name}, the unemployment gap with an 80% band, and its "
+            "difference from hours slack, which pairs independent draws of the two models. The "
+            f"90% band leaves out zero in {apart[0]} of {len(dates)} quarters, and in {apart[1]} "
+            "once each draw's mean over the dates, which is weakly identified, is taken out.",
         )
-    table = pd.concat(
-        {name: path[["mean", "lower", "upper", "mcse", "r_hat"]] for name, path in paths.items()},
-        names=["quantity", "date"],
-    ).reset_index()
+        paths |= differences
+    columns = ["mean", "sd", "lower", "upper", "mcse", "r_hat", "ess_bulk"]
+    table = pd.concat(paths)[columns].rename_axis(["quantity", "date"])
+    table = table.reset_index()
     experiment.table(
         f"gaps_{country.name.lower().replace(' ', '_')}",
         table.astype({"date": str}).rename(columns={"lower": "5%", "upper": "95%"}),
-        f"{country.name}: the gaps by date. The difference is the unemployment gap less minus the "
-        "hours gap.",
+        f"{country.name}: the gaps by date. The difference is the unemployment gap less hours "
+        "slack, which is minus the hours gap.",
+        list(unconverged(table)),
     )
 
 

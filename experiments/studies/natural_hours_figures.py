@@ -45,13 +45,17 @@ def natural_rate(
 
 
 def gaps(
-    hours: pd.Series, unemployment: pd.DataFrame, difference: pd.DataFrame, recessions: Recessions
+    hours: pd.Series,
+    unemployment: pd.DataFrame,
+    differences: Mapping[str, pd.DataFrame],
+    recessions: Recessions,
 ) -> Figure:
-    figure, panels = grid(["Slack, in points", "Unemployment gap less hours slack"], columns=1)
-    both, between = panels.values()
+    figure, panels = grid(["Slack, in points", *map(str.capitalize, differences)], columns=1)
+    both, *others = panels.values()
     _band(both, unemployment, "unemployment gap", COLOURS[0])
     _line(both, -hours, "hours slack (minus the hours gap)", COLOURS[1])
-    _band(between, difference, "", COLOURS[2])
+    for axes, difference in zip(others, differences.values(), strict=True):
+        _band(axes, difference, "", COLOURS[2])
     return _finished(figure, recessions)
 
 

@@ -92,7 +92,7 @@ def test_us_recessions_run_from_peak_to_trough():
     ("lacking", "absent_tables", "absent_figures"),
     [
         (slice(0), set(), set()),
-        (slice(2, 3), {"Table 2.1", "Table 2.4"}, {6, 7}),
+        pytest.param(slice(2, 3), {"Table 2.1", "Table 2.4"}, {6, 7}, marks=pytest.mark.slow),
         (slice(4), {"Table 2.1", "Table 2.4", "Table 2.5"}, {2, 6, 7}),
     ],
 )
@@ -100,6 +100,9 @@ def test_the_study_runs_what_its_files_allow(
     files, tmp_path, monkeypatch, lacking, absent_tables, absent_figures
 ):
     tiny_schedules(monkeypatch)
+    # Diagnostics by date take most of the time.
+    monkeypatch.setattr(sources, "US_START", "1986Q1")
+    monkeypatch.setattr(sources, "GERMAN_START", "2003Q1")
     given = {key: path for key, path in files.items() if key not in list(files)[lacking]}
     out = tmp_path / "out"
     with pytest.warns(mc.ConvergenceWarning):

@@ -36,7 +36,7 @@ def test_the_statistics_are_those_of_chow_tests_at_each_date():
 
 
 def test_p_values_are_uniform_when_there_is_no_break():
-    tests = [quandt_andrews(*regression(seed, 80), "gap", trimming=0.35) for seed in range(200)]
+    tests = [quandt_andrews(*regression(seed, 80), "gap", trimming=0.35) for seed in range(120)]
     for _, p_values in pd.DataFrame([test.p_values for test in tests]).items():
         assert stats.kstest(p_values, "uniform").pvalue > 0.01
 

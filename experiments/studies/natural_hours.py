@@ -22,7 +22,7 @@ _APPROXIMATION = (
     "An approximation: hours per worker and population are annual series interpolated to "
     "quarters, and the other series are not the thesis's."
 )
-_BELIEFS = {"gap_shock": 0.7, "natural_shock": 0.1, "output_shock": 0.7, "inflation_noise": 1.0}
+_SHARED = NaturalRate(gap_shock=0.7, natural_shock=0.1, output_shock=0.7, inflation_noise=1.0)
 _SLOPES = {
     "hours": {"phillips_mean": 1.0, "okun_mean": 1.5},
     "unemployment": {"phillips_mean": -1.5, "okun_mean": -1.5},
@@ -58,13 +58,13 @@ class Country:
 
 _US = Country(
     "United States",
-    NaturalRate(**_BELIEFS, inflation_shock=0.25, output_noise=0.1, growth_mean=0.7),
+    _SHARED.replace(inflation_shock=0.25, output_noise=0.1, growth_mean=0.7),
     {"cycles": 1, "hours": 2, "unemployment": 3, "natural rate": 4, "gaps": 5},
     ("2007Q4", "2009Q2"),
 )
 _GERMANY = Country(
     "Germany",
-    NaturalRate(**_BELIEFS, inflation_shock=0.3, output_noise=1.0, growth_mean=0.5, drift=True),
+    _SHARED.replace(inflation_shock=0.3, output_noise=1.0, growth_mean=0.5, drift=True),
     {"cycles": 2, "hours": 4, "unemployment": 5, "natural rate": 6, "gaps": 7},
     ("2008Q1", "2009Q2"),
     _APPROXIMATION,
@@ -159,8 +159,9 @@ def _estimate(
                 keep=_KEPT,
                 seed=seed,
             )
-            _parameter_table(experiment, country, labour, run)
-            gaps[labour] = _draws(run, "gap")
+            variables = _draws(run)
+            _parameter_table(experiment, country, labour, run, variables)
+            gaps[labour] = variables["gap"]
             bands[labour] = rows = run._analysis.summary("gap", "all").set_index(data.index)
             experiment.check(run, rows)
     if "hours" in gaps:
@@ -175,21 +176,22 @@ def _estimate(
     return gaps, max(band["r_hat"].max() for band in bands.values())
 
 
-def _draws(run: Run, variable: str) -> Floats:
-    """(position, chain, draw), without the chains that failed, of which the report tells."""
+def _draws(run: Run) -> dict[str, Floats]:
+    """Each variable as (position, chain, draw), without failed chains, which the report lists."""
     sound = run.sample_stats["failed_at"].to_numpy()[0] == 0
-    with run.posterior as posterior:
-        draws = posterior[variable].isel(case=0).transpose(..., "chain", "draw").to_numpy()
-    return np.array(draws.reshape(-1, *draws.shape[-2:])[:, sound], dtype=np.float64)
+    kept = run.posterior.isel(case=0, chain=sound).transpose(..., "chain", "draw")
+    return {
+        name: kept[name].to_numpy().astype(float).reshape(-1, *kept[name].shape[-2:])
+        for name in _KEPT
+    }
 
 
-def _parameter_table(experiment: Experiment, country: Country, labour: str, run: Run) -> None:
-    names = [name for name in _PARAMETERS if name != "mu" or country.model.drift]
-    variables = {variable: _draws(run, variable) for variable in _KEPT[1:]}
-    draws = np.array(
-        [variables[v][position] for v, position in map(_PARAMETERS.__getitem__, names)]
-    )
-    rows = describe([draws], 0.9).assign(quantity=names, date="", variable="", term="")
+def _parameter_table(
+    experiment: Experiment, country: Country, labour: str, run: Run, variables: Mapping[str, Floats]
+) -> None:
+    places = {n: place for n, place in _PARAMETERS.items() if n != "mu" or country.model.drift}
+    draws = np.array([variables[variable][position] for variable, position in places.values()])
+    rows = describe([draws], 0.9).assign(quantity=list(places), date="", variable="", term="")
     experiment.check(run, rows)
     number = country.numbers[labour]
     for own, row in zip(draws, rows.to_dict("records"), strict=True):

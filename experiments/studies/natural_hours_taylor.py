@@ -86,7 +86,8 @@ def _fit(data: pd.DataFrame, gap: pd.Series, robust: bool = False) -> Any:
 
 
 def _estimates(data: pd.DataFrame, gaps: Mapping[str, pd.Series]) -> pd.Series:
-    fits, estimates = {labour: _fit(data, gap) for labour, gap in gaps.items()}, {}
+    fits = {labour: _fit(data, gap) for labour, gap in gaps.items()}
+    estimates: dict[str, float] = {}
     for labour, fit in fits.items():
         test = quandt_andrews(*_sample(data, gaps[labour]), "gap")
         own = {**fit.params, "adjusted R2": fit.rsquared_adj, "log-likelihood": fit.llf}

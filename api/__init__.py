@@ -9,7 +9,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .engine.linear_gaussian import DriftingRegression as DriftingRegression
     from .engine.linear_gaussian import StateSpace as StateSpace
+    from .engine.models.natural_rate import NaturalRate as NaturalRate
+    from .engine.models.stock_watson import StockWatson as StockWatson
     from .engine.models.tvp_var import TVPVAR as TVPVAR
+    from .experiments import panel as panel
     from .experiments.launch import open_run as open  # noqa: F401
     from .experiments.launch import resume as resume
     from .experiments.launch import sample as sample
@@ -25,11 +28,14 @@ _HOMES = {
     "DriftingRegression": "engine.linear_gaussian:DriftingRegression",
     "EngineError": "gpu_kernels.errors:EngineError",
     "InputError": "storage.errors:InputError",
+    "NaturalRate": "engine.models.natural_rate:NaturalRate",
+    "StockWatson": "engine.models.stock_watson:StockWatson",
     "Run": "experiments.run:Run",
     "StateSpace": "engine.linear_gaussian:StateSpace",
     "TVPVAR": "engine.models.tvp_var:TVPVAR",
     "datasets": "storage.datasets:",
     "open": "experiments.launch:open_run",
+    "panel": "experiments.panel:",
     "read": "storage.tables:read",
     "resume": "experiments.launch:resume",
     "sample": "experiments.launch:sample",

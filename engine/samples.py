@@ -35,7 +35,7 @@ def common_sample(data: pd.DataFrame, needed: int, why: str) -> pd.DataFrame:
     if len(sample) < needed:
         raise InputError(
             f"There are too few rows: {len(sample)} ({complete[0]} to {complete[-1]}), where "
-            f"the model needs {needed} ({why}). Give more data, or lower those settings."
+            f"the model needs {needed} ({why}). Give it a longer sample."
         )
     require_variation(sample, "the sample")
     return sample

@@ -84,7 +84,9 @@ def band_figure(
     for axes in panels.values():
         axes.margins(x=0)
         axes.set_xlabel(x_label if axes.get_subplotspec().is_last_row() else "")  # type: ignore[union-attr]
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(
+            MaxNLocator(4 if len(panels) > 9 else 6, integer=True, steps=[1, 2, 5, 10])
+        )
         if axes.get_ylim()[0] < 0 < axes.get_ylim()[1]:
             axes.axhline(0, color="#777777", linewidth=0.6)
     _legend(figure, colours)

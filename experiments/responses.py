@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..storage.errors import InputError
 from .draws import Floats, Posterior
 
 
@@ -9,6 +10,8 @@ def structural_inputs(posterior: Posterior, purpose: str) -> list[str]:
     """The variables that `responses` takes. A single series has no relations."""
     names = ["coefficients", "shock_sd"]
     posterior.require(names, purpose)
+    if "variable" not in posterior.labels:
+        raise InputError(f"{purpose} need a VAR, which this run's model is not.")
     names += ["relations"] * (len(posterior.labels["variable"]) > 1)
     posterior.require(names, purpose)
     return names

@@ -1,0 +1,246 @@
+"""Growth whose volatility depends on covariates, and perhaps on a random walk (Vierke 2015, ch. 5).
+
+    y[t] = mu[t] + gap[t],    gap[t] = rho1 gap[t-1] + rho2 gap[t-2] + exp(beta' x[t] + h[t]) e[t]
+
+The trend mu is a random walk with the step s.d. sigma_mu. h starts at h0, and is a random walk with
+the step s.d. sigma_h if delta is 1, or a constant if it is 0. Units share no parameter.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import pydantic
+
+from ...gpu_kernels.chains import Chains
+from ...gpu_kernels.distributions import normal
+from ...gpu_kernels.kernel import Array
+from ...storage.datasets import oecd_panel
+from ...storage.errors import InputError, unknown
+from ...storage.run_layout import Variable
+from ..blocks.metropolis import choose
+from ..blocks.regression import draw_coefficients, is_stationary
+from ..blocks.selection import SpikeAndSlab
+from ..blocks.volatility import MIXTURE_HELP, OFFSET_HELP, Mixture, Volatility, offsets
+from ..model import Arrays, Model, Problem, Schedule
+from ..samples import common_sample, require_variation
+from ..settings import Names, prior, structural
+from .panel_volatility_trend import Trend, innovations, trend_prior
+
+_LAGS = 2
+_FEWEST_ROWS = 10
+_WALK_MOVES = 3
+# Where jumps into the slab are aimed: annual log volatility seldom moves much faster or slower.
+_TYPICAL_STEP = 0.12
+
+
+class PanelVolatility(Model):
+    """Each unit's growth about a drifting trend, with volatility explained by covariates."""
+
+    name = "panel-volatility"
+    title = "Growth volatility with covariates and a selectable random walk"
+    headline = ("volatility", "trend")
+    schedule = Schedule(chains=8, burn=500, draws=400, thin=5)
+    variables: ClassVar = {
+        "delta": Variable((), "Whether volatility has a random walk (its mean is the probability)"),
+        "beta": Variable(("covariate",), "Effect of a covariate on the log s.d. of shocks"),
+        "volatility": Variable(("date",), "Standard deviation of the shock to growth"),
+        "trend": Variable(("date",), "Trend growth"),
+        "walk": Variable(("date",), "Random walk in the log s.d., from zero", False),
+        "h0": Variable((), "Intercept of the log s.d."),
+        "sigma_h": Variable((), "Step s.d. of the walk in the log s.d., zero where delta is"),
+        "sigma_mu": Variable((), "Step s.d. of trend growth"),
+        "rho": Variable(("lag",), "Autoregressive coefficient of growth about its trend"),
+    }
+
+    covariates: Names = structural((), "the series that explain volatility")
+    growth: str | None = prior(None, "the growth series; unset, the one that is no covariate")
+    centre: bool = prior(False, "measure covariates from their means, so that h0 is the level")
+    inclusion: float = prior(0.5, "prior probability that delta is 1; 0 or 1 fixes it", ge=0, le=1)
+    sigma_h_sd: float = prior(1.0, "prior s.d. of the walk's signed step s.d.", gt=0)
+    beta_sd: float | None = prior(
+        None, "prior s.d. of each beta; unset, 4 over its covariate's root mean square", gt=0
+    )
+    h0_mean: float | None = prior(None, "prior mean of h0; unset, the log of half growth's s.d.")
+    h0_sd: float = prior(1.0, "prior s.d. of h0", gt=0)
+    rho1_mean: float = prior(0.6, "prior mean of the first autoregressive coefficient")
+    rho2_mean: float = prior(-0.2, "prior mean of the second autoregressive coefficient")
+    rho_sd: float = prior(0.05, "prior s.d. of both autoregressive coefficients", gt=0)
+    trend_variance: float | None = prior(
+        None, "prior belief about sigma_mu^2; unset, 0.02 of growth's variance", gt=0
+    )
+    trend_strength: float = prior(0.1, "that belief's inverse-gamma shape, for each date", gt=0)
+    trend_mean: float | None = prior(None, "prior mean of the first trend; unset, mean growth")
+    trend_sd: float | None = prior(
+        None, "prior s.d. of the first trend; unset, 15 times growth's s.d.", gt=0
+    )
+    offset: float | None = prior(None, OFFSET_HELP, ge=0)
+    mixture: Mixture = structural("exact", MIXTURE_HELP)
+
+    def sweep(self, chains: Chains, inputs: Arrays, state: Arrays) -> Arrays:
+        x, trend = inputs.get("x"), Trend(chains, inputs, state["rho"])
+        volatility = Volatility(state["sigma_h"], state["h_and_beta"])
+
+        sigma_mu, volatility = trend.trade_variance(state["sigma_mu"], volatility)
+        shock_sd = chains.xp.exp(volatility.log_sd(x))
+        mu = trend.draw_path(sigma_mu, shock_sd)
+        sigma_mu = trend.draw_step_sd(mu)
+
+        gaps = inputs["y"] - mu
+        rho = _draw_rho(chains, inputs, state["rho"], gaps, shock_sd)
+
+        volatility = volatility.redraw(
+            _walk_prior(chains, inputs),
+            innovations(gaps, rho),
+            inputs["offset"],
+            self.mixture,
+            x,
+            mean=inputs["volatility.mean"],
+            root=inputs["volatility.root"],
+            moves=_WALK_MOVES,
+        )
+        return {
+            "trend": mu,
+            "sigma_mu": sigma_mu,
+            "rho": rho,
+            "sigma_h": volatility.step_sd,
+            "h_and_beta": volatility.coefficients,
+        }
+
+    def start(self, chains: Chains, inputs: Arrays) -> Arrays:
+        xp, z = chains.xp, normal(chains, 2 + _LAGS)
+        rho = inputs["rho.mean"] + z[:, 2:] / xp.sqrt(inputs["rho.precision"][:, 0, :1])
+        # A draw from beta's vague prior could put volatility many powers of ten from the data.
+        intercept = chains.constant(np.eye(1, inputs["volatility.mean"].shape[1]))
+        level = (inputs["log_growth_sd"] + z[:, 0])[:, None, None] * intercept
+        belief = xp.sqrt(inputs["trend.squares"] / inputs["trend.count"])
+        return {
+            "trend": xp.zeros_like(inputs["y"]),
+            "sigma_mu": belief * xp.exp(0.5 * z[:, 1]),
+            "rho": choose(chains, is_stationary(rho), rho, inputs["rho.mean"]),
+            "sigma_h": _walk_prior(chains, inputs).start(),
+            "h_and_beta": xp.where(chains.inside(inputs["y"].shape[1])[:, :, None], level, 0.0),
+        }
+
+    def record(
+        self, chains: Chains, inputs: Arrays, state: Arrays
+    ) -> Mapping[str, Array | Callable[[], Array]]:
+        xp, path = chains.xp, state["h_and_beta"]
+        volatility = Volatility(state["sigma_h"], path)
+        return {
+            "delta": xp.where(state["sigma_h"] > 0.0, 1.0, 0.0),
+            "beta": path[:, 0, 1:],
+            "volatility": lambda: xp.exp(volatility.log_sd(inputs.get("x"))[:, :, 0]),
+            "trend": state["trend"][:, :, -1],
+            "walk": lambda: path[:, :, 0] - path[:, :1, 0],
+            "h0": path[:, 0, 0],
+            **{name: state[name] for name in ("sigma_h", "sigma_mu", "rho")},
+        }
+
+    @pydantic.model_validator(mode="after")
+    def _check(self) -> Self:
+        names = [*self.covariates, self.growth]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"{twice[0]} is named twice as growth or a covariate; name it once.")
+        return self
+
+    def prepare(self, data: pd.DataFrame) -> Problem:
+        dates, growth, x = self._sample(data)
+        x = x - x.mean(axis=0) if self.centre else x
+        dated = {"y": np.lib.stride_tricks.sliding_window_view(growth, _LAGS + 1)}
+        if self.covariates:
+            dated["x"] = np.column_stack([np.ones(len(x)), x])
+        labels = {"covariate": self.covariates, "lag": ["1", "2"]}
+        return Problem(dates, labels, dated, self._priors(growth, x))
+
+    def _growth_name(self, columns: pd.Index) -> str:
+        for name in filter(None, [self.growth, *self.covariates]):
+            if name not in columns:
+                raise unknown("series", name, columns)
+        others = [self.growth] if self.growth else [n for n in columns if n not in self.covariates]
+        if not others:
+            raise InputError(
+                "Every series is a covariate, so none is left to be growth; add one, as with "
+                "--series growth=COLUMN:dlog100."
+            )
+        if len(others) > 1:
+            raise InputError(
+                f"The model takes one growth series, but {', '.join(others)} could each be it. "
+                "Choose one (--series growth=COLUMN:dlog100, or --set growth=NAME), and name any "
+                "that explain volatility (--covariates)."
+            )
+        return str(others[0])
+
+    def _sample(self, data: pd.DataFrame) -> tuple[pd.PeriodIndex, Array, Array]:
+        """The dates to estimate, growth from two dates before them, and their covariates."""
+        name = self._growth_name(data.columns)
+        used, needed = data[[name, *self.covariates]], _FEWEST_ROWS + len(self.covariates)
+        why = f"{_FEWEST_ROWS}, and one for each covariate"
+        if 0 < (known := np.isfinite(used.to_numpy()).all(axis=1).sum()) < needed:
+            raise InputError(
+                f"There are too few dates with {', '.join(used.columns)}: {known}, where the model "
+                f"needs {needed} ({why}). Give more data, or leave the unit out."
+            )
+        sample = common_sample(used, needed, why)
+        # Lags need no covariates, so growth that is known earlier serves for them.
+        earliest = pd.period_range(sample.index[0] - _LAGS, sample.index[-1])
+        growth = data[name].reindex(earliest).to_numpy()
+        growth = growth[np.flatnonzero(np.isnan(growth)).max(initial=-1) + 1 :]
+        estimated = sample.iloc[_LAGS - len(growth) :]
+        x = estimated.to_numpy()[:, 1:]
+        if not np.ptp(x, axis=0).all():
+            require_variation(estimated, "the dates after the lags")
+        return estimated.index, growth, x
+
+    def _priors(self, growth: Array, x: Array) -> Arrays:
+        rho_mean = np.array([self.rho1_mean, self.rho2_mean])
+        if not is_stationary(rho_mean[None])[0]:
+            raise InputError(
+                f"rho1_mean={self.rho1_mean:g} and rho2_mean={self.rho2_mean:g} are not "
+                "stationary; they need |rho1_mean| < 1 - rho2_mean and rho2_mean > -1."
+            )
+        scale = growth.std()
+        h0_mean = math.log(scale / 2) if self.h0_mean is None else self.h0_mean
+        beta_sds = [self.beta_sd or 4 / math.sqrt(np.mean(column**2)) for column in x.T]
+        return {
+            "log_growth_sd": math.log(scale),
+            "offset": offsets(self.offset, [scale**2]),
+            **trend_prior(
+                growth.mean() if self.trend_mean is None else self.trend_mean,
+                self.trend_sd or 15 * scale,
+                self.trend_variance or 0.02 * scale**2,
+                self.trend_strength * len(x),
+            ),
+            "rho.mean": rho_mean,
+            "rho.precision": np.eye(_LAGS) / self.rho_sd**2,
+            "volatility.mean": [h0_mean] + [0.0] * len(beta_sds),
+            "volatility.root": np.diag([self.h0_sd, *beta_sds]),
+            "walk.inclusion": self.inclusion,
+            "walk.slab_sd": self.sigma_h_sd,
+            "walk.typical": min(_TYPICAL_STEP, self.sigma_h_sd / 2),
+        }
+
+    @classmethod
+    def examples(cls) -> list[tuple[Self, pd.DataFrame]]:
+        covariates = ("age", "openness", "govsize")
+        panel = oecd_panel(["growth=rgdp_pwt80:dlog100", *covariates], start=1980, end=1999)
+        data = panel.loc["United States"]
+        return [(cls(), data[["growth"]]), (cls(covariates=covariates), data)]
+
+
+def _draw_rho(chains: Chains, inputs: Arrays, rho: Array, gaps: Array, shock_sd: Array) -> Array:
+    """A Metropolis step that proposes from the conditional without the stationarity bound."""
+    mean, precision = inputs["rho.mean"], inputs["rho.precision"]
+    proposal = draw_coefficients(
+        chains, gaps[:, :, 2], gaps[:, :, 1::-1], shock_sd[:, :, 0], mean, precision
+    )
+    stationary = is_stationary(proposal)
+    chains.tally("stationary rho", stationary)
+    return choose(chains, stationary, proposal, rho)
+
+
+def _walk_prior(chains: Chains, inputs: Arrays) -> SpikeAndSlab:
+    parts = (inputs[f"walk.{part}"] for part in ("inclusion", "slab_sd", "typical"))
+    return SpikeAndSlab(chains, "volatility walk", *parts)

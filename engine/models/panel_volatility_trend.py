@@ -1,0 +1,120 @@
+"""The steps of `panel-volatility` that concern trend growth, whose state is mu at t-2, t-1, t."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...gpu_kernels.chains import Chains
+from ...gpu_kernels.distributions import normal
+from ...gpu_kernels.kernel import Array
+from ...gpu_kernels.state_space import smooth_states, state_likelihood
+from ..blocks.metropolis import accept
+from ..blocks.regression import draw_sd
+from ..blocks.volatility import Volatility
+from ..model import Arrays
+
+_TRANSITION = np.array([[[0, 1, 0], [0, 0, 1], [0, 0, 1]]])
+_NEWEST = np.array([[[0], [0], [1]]])
+# The first state is a level, and two steps from it.
+_FIRST_LEVEL = np.array([[1, 0, 0], [1, 0, 0], [1, 0, 0]])
+_FIRST_STEPS = np.array([[0, 0, 0], [0, 1, 0], [0, 1, 1]])
+
+_SWEEPS_PER_TRADE, _TRADES = 4, 4
+# Proposal s.d. of the log stretch; of log sigma_mu along with it; and of log sigma_mu alone.
+_STRETCH, _ALONG, _ALONE = 0.25, 0.15, 0.15
+
+
+def innovations(lagged: Array, rho: Array) -> Array:
+    """(chain, date, 1): what the AR(2) leaves of a series that is given at t-2, t-1 and t."""
+    left = lagged[:, :, 2] - rho[:, :1] * lagged[:, :, 1] - rho[:, 1:] * lagged[:, :, 0]
+    return left[:, :, None]
+
+
+def trend_prior(mean: float, sd: float, variance: float, shape: float) -> Arrays:
+    """Inputs for a trend that starts as N(mean, sd^2), with steps IG(shape, shape * variance)."""
+    return {
+        "trend.mean": np.full(3, mean),
+        "trend.root": sd * _FIRST_LEVEL,
+        "trend.count": 2 * shape,
+        "trend.squares": 2 * shape * variance,
+    }
+
+
+@dataclass(frozen=True)
+class Trend:
+    """The trend given rho. sigma_mu is (chain,), and shock_sd is (chain, date, 1)."""
+
+    chains: Chains
+    inputs: Arrays
+    rho: Array
+
+    def draw_path(self, sigma_mu: Array, shock_sd: Array) -> Array:
+        given = self._observation() | self._steps(sigma_mu)
+        return smooth_states(self.chains, noise_sd=shock_sd, **given)
+
+    def draw_step_sd(self, path: Array) -> Array:
+        """There is a step into each date, and one between the lags. A path is zero past its end."""
+        steps, first = path[:, :, 2] - path[:, :, 1], path[:, 0, 1] - path[:, 0, 0]
+        squares = self.inputs["trend.squares"] + (steps**2).sum(axis=1) + first**2
+        count = self.inputs["trend.count"] + self.chains.length + 1.0
+        return draw_sd(self.chains, squares[:, None], count[:, None])[:, 0]
+
+    def trade_variance(self, sigma_mu: Array, volatility: Volatility) -> tuple[Array, Volatility]:
+        """Moves variance between trend and shocks, with the path integrated out; redraw it next.
+
+        Where volatility is low the trend hugs the data, and the small gaps keep volatility low. The
+        way out is a joint move of sigma_mu and a stretch of log volatility about growth's log s.d.
+        That scales h0, beta and sigma_h, and leaves the standardised walk as it is.
+        """
+        chains, inputs, xp = self.chains, self.inputs, self.chains.xp
+        if (chains.sweep - 1) % _SWEEPS_PER_TRADE:
+            return sigma_mu, volatility
+        path, observation = volatility.coefficients, self._observation()
+        level = inputs["log_growth_sd"][:, None, None]
+        pivot = level * chains.constant(np.eye(1, path.shape[2]))
+        swing = volatility.log_sd(inputs.get("x")) - level
+        first, prior_mean = (path[:, :1] - pivot)[:, 0], inputs["volatility.mean"] - pivot[:, 0]
+        prior_sd = xp.diagonal(inputs["volatility.root"], axis1=1, axis2=2)
+        stretched_parameters = path.shape[2] + xp.sign(volatility.step_sd)
+
+        def log_density(stretch: Array, step_sd: Array) -> Array:
+            """Of the logs of both, which brings in the Jacobians."""
+            shock_sd = xp.exp(level + stretch[:, None, None] * swing)
+            return (
+                state_likelihood(chains, noise_sd=shock_sd, **observation, **self._steps(step_sd))
+                - 0.5 * (((stretch[:, None] * first - prior_mean) / prior_sd) ** 2).sum(axis=1)
+                - 0.5 * (stretch * volatility.step_sd / inputs["walk.slab_sd"]) ** 2
+                + stretched_parameters * xp.log(stretch)
+                - inputs["trend.count"] * xp.log(step_sd)
+                - 0.5 * inputs["trend.squares"] / step_sd**2
+            )
+
+        stretch = xp.ones_like(sigma_mu)
+        current = log_density(stretch, sigma_mu)
+        for _ in range(_TRADES):
+            z = normal(chains, 2)
+            new_stretch = stretch * xp.exp(_STRETCH * z[:, 0])
+            new_sigma_mu = sigma_mu * xp.exp(_ALONG * z[:, 0] + _ALONE * z[:, 1])
+            proposed = log_density(new_stretch, new_sigma_mu)
+            taken = accept(chains, "trend against volatility", proposed - current)
+            stretch = xp.where(taken, new_stretch, stretch)
+            sigma_mu = xp.where(taken, new_sigma_mu, sigma_mu)
+            current = xp.where(taken, proposed, current)
+        stretched = stretch[:, None, None] * path
+        stretched[:, :, :1] += (1.0 - stretch[:, None, None]) * level
+        return sigma_mu, Volatility(stretch * volatility.step_sd, stretched)
+
+    def _observation(self) -> Arrays:
+        design = self.chains.xp.ones((self.chains.count, 1, 1, 3))
+        design[:, 0, 0, :2] = -self.rho[:, ::-1]
+        return {"y": innovations(self.inputs["y"], self.rho), "design": design}
+
+    def _steps(self, sigma_mu: Array) -> Arrays:
+        constant, step_sd = self.chains.constant, sigma_mu[:, None, None]
+        return {
+            "transition": constant(_TRANSITION),
+            "shock_loading": constant(_NEWEST),
+            "shock_sd": step_sd,
+            "initial_mean": self.inputs["trend.mean"],
+            "initial_root": self.inputs["trend.root"] + step_sd * constant(_FIRST_STEPS),
+        }

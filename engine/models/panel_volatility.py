@@ -22,16 +22,15 @@ from ...storage.errors import InputError, unknown
 from ...storage.run_layout import Variable
 from ..blocks.metropolis import choose
 from ..blocks.regression import draw_coefficients, is_stationary
-from ..blocks.selection import SpikeAndSlab
-from ..blocks.volatility import MIXTURE_HELP, OFFSET_HELP, Mixture, Volatility, offsets
+from ..blocks.volatility import MIXTURE_HELP, OFFSET_HELP, Mixture, offsets
 from ..model import Arrays, Model, Problem, Schedule
 from ..samples import common_sample, require_variation
 from ..settings import Names, prior, structural
+from .panel_volatility_shocks import ShockVolatility, WalkSearch
 from .panel_volatility_trend import Trend, innovations, trend_prior
 
 _LAGS = 2
 _FEWEST_ROWS = 10
-_WALK_MOVES = 3
 # Where jumps into the slab are aimed: annual log volatility seldom moves much faster or slower.
 _TYPICAL_STEP = 0.12
 
@@ -42,7 +41,7 @@ class PanelVolatility(Model):
     name = "panel-volatility"
     title = "Growth volatility with covariates and a selectable random walk"
     headline = ("volatility", "trend")
-    schedule = Schedule(chains=8, burn=500, draws=400, thin=5)
+    schedule = Schedule(chains=8, burn=600, draws=400, thin=20)
     variables: ClassVar = {
         "delta": Variable((), "Whether volatility has a random walk (its mean is the probability)"),
         "beta": Variable(("covariate",), "Effect of a covariate on the log s.d. of shocks"),
@@ -80,62 +79,46 @@ class PanelVolatility(Model):
     mixture: Mixture = structural("exact", MIXTURE_HELP)
 
     def sweep(self, chains: Chains, inputs: Arrays, state: Arrays) -> Arrays:
-        x, trend = inputs.get("x"), Trend(chains, inputs, state["rho"])
-        volatility = Volatility(state["sigma_h"], state["h_and_beta"])
+        trend, volatility = Trend(chains, inputs, state["rho"]), _volatility(state)
 
         sigma_mu, volatility = trend.trade_variance(state["sigma_mu"], volatility)
-        shock_sd = chains.xp.exp(volatility.log_sd(x))
+        shock_sd = chains.xp.exp(volatility.log_sd)
         mu = trend.draw_path(sigma_mu, shock_sd)
         sigma_mu = trend.draw_step_sd(mu)
 
         gaps = inputs["y"] - mu
         rho = _draw_rho(chains, inputs, state["rho"], gaps, shock_sd)
 
-        volatility = volatility.redraw(
-            _walk_prior(chains, inputs),
-            innovations(gaps, rho),
-            inputs["offset"],
-            self.mixture,
-            x,
-            mean=inputs["volatility.mean"],
-            root=inputs["volatility.root"],
-            moves=_WALK_MOVES,
-        )
-        return {
-            "trend": mu,
-            "sigma_mu": sigma_mu,
-            "rho": rho,
-            "sigma_h": volatility.step_sd,
-            "h_and_beta": volatility.coefficients,
-        }
+        volatility = volatility.redraw(chains, inputs, innovations(gaps, rho), self.mixture)
+        return {"trend": mu, "sigma_mu": sigma_mu, "rho": rho, **vars(volatility)}
 
     def start(self, chains: Chains, inputs: Arrays) -> Arrays:
         xp, z = chains.xp, normal(chains, 2 + _LAGS)
         rho = inputs["rho.mean"] + z[:, 2:] / xp.sqrt(inputs["rho.precision"][:, 0, :1])
         # A draw from beta's vague prior could put volatility many powers of ten from the data.
-        intercept = chains.constant(np.eye(1, inputs["volatility.mean"].shape[1]))
-        level = (inputs["log_growth_sd"] + z[:, 0])[:, None, None] * intercept
+        intercept = chains.constant(np.eye(inputs["volatility.mean"].shape[1])[0])
+        level = inputs["log_growth_sd"][:, None] + z[:, :1]
         belief = xp.sqrt(inputs["trend.squares"] / inputs["trend.count"])
         return {
             "trend": xp.zeros_like(inputs["y"]),
             "sigma_mu": belief * xp.exp(0.5 * z[:, 1]),
             "rho": choose(chains, is_stationary(rho), rho, inputs["rho.mean"]),
-            "sigma_h": _walk_prior(chains, inputs).start(),
-            "h_and_beta": xp.where(chains.inside(inputs["y"].shape[1])[:, :, None], level, 0.0),
+            "sigma_h": WalkSearch.of(chains, inputs).start(),
+            "h0_and_beta": level * intercept,
+            "log_sd": level[:, None] * xp.ones_like(inputs["y"][:, :, :1]),
         }
 
     def record(
         self, chains: Chains, inputs: Arrays, state: Arrays
     ) -> Mapping[str, Array | Callable[[], Array]]:
-        xp, path = chains.xp, state["h_and_beta"]
-        volatility = Volatility(state["sigma_h"], path)
+        xp = chains.xp
         return {
-            "delta": xp.where(state["sigma_h"] > 0.0, 1.0, 0.0),
-            "beta": path[:, 0, 1:],
-            "volatility": lambda: xp.exp(volatility.log_sd(inputs.get("x"))[:, :, 0]),
+            "delta": xp.sign(state["sigma_h"]),
+            "beta": state["h0_and_beta"][:, 1:],
+            "volatility": lambda: xp.exp(state["log_sd"][:, :, 0]),
             "trend": state["trend"][:, :, -1],
-            "walk": lambda: path[:, :, 0] - path[:, :1, 0],
-            "h0": path[:, 0, 0],
+            "walk": lambda: _volatility(state).walk(chains, inputs.get("x")),
+            "h0": state["h0_and_beta"][:, 0],
             **{name: state[name] for name in ("sigma_h", "sigma_mu", "rho")},
         }
 
@@ -241,6 +224,5 @@ def _draw_rho(chains: Chains, inputs: Arrays, rho: Array, gaps: Array, shock_sd:
     return choose(chains, stationary, proposal, rho)
 
 
-def _walk_prior(chains: Chains, inputs: Arrays) -> SpikeAndSlab:
-    parts = (inputs[f"walk.{part}"] for part in ("inclusion", "slab_sd", "typical"))
-    return SpikeAndSlab(chains, "volatility walk", *parts)
+def _volatility(state: Arrays) -> ShockVolatility:
+    return ShockVolatility(state["sigma_h"], state["h0_and_beta"], state["log_sd"])

@@ -10,8 +10,8 @@ from ...gpu_kernels.kernel import Array
 from ...gpu_kernels.state_space import smooth_states, state_likelihood
 from ..blocks.metropolis import accept
 from ..blocks.regression import draw_sd
-from ..blocks.volatility import Volatility
 from ..model import Arrays
+from .panel_volatility_shocks import ShockVolatility
 
 _TRANSITION = np.array([[[0, 1, 0], [0, 0, 1], [0, 0, 1]]])
 _NEWEST = np.array([[[0], [0], [1]]])
@@ -19,9 +19,9 @@ _NEWEST = np.array([[[0], [0], [1]]])
 _FIRST_LEVEL = np.array([[1, 0, 0], [1, 0, 0], [1, 0, 0]])
 _FIRST_STEPS = np.array([[0, 0, 0], [0, 1, 0], [0, 1, 1]])
 
-_SWEEPS_PER_TRADE, _TRADES = 4, 4
+_SWEEPS_PER_TRADE, _TRADES = 12, 4
 # Proposal s.d. of the log stretch; of log sigma_mu along with it; and of log sigma_mu alone.
-_STRETCH, _ALONG, _ALONE = 0.25, 0.15, 0.15
+_STRETCH, _ALONG, _ALONE = 0.35, 0.2, 0.2
 
 
 def innovations(lagged: Array, rho: Array) -> Array:
@@ -38,6 +38,11 @@ def trend_prior(mean: float, sd: float, variance: float, shape: float) -> Arrays
         "trend.count": 2 * shape,
         "trend.squares": 2 * shape * variance,
     }
+
+
+def _dimensions(chains: Chains, volatility: ShockVolatility) -> Array:
+    """How many parameters a stretch scales: h0, beta, and sigma_h unless it is zero."""
+    return volatility.h0_and_beta.shape[1] + chains.xp.sign(volatility.sigma_h)
 
 
 @dataclass(frozen=True)
@@ -59,7 +64,9 @@ class Trend:
         count = self.inputs["trend.count"] + self.chains.length + 1.0
         return draw_sd(self.chains, squares[:, None], count[:, None])[:, 0]
 
-    def trade_variance(self, sigma_mu: Array, volatility: Volatility) -> tuple[Array, Volatility]:
+    def trade_variance(
+        self, sigma_mu: Array, volatility: ShockVolatility
+    ) -> tuple[Array, ShockVolatility]:
         """Moves variance between trend and shocks, with the path integrated out; redraw it next.
 
         Where volatility is low the trend hugs the data, and the small gaps keep volatility low. The
@@ -69,13 +76,13 @@ class Trend:
         chains, inputs, xp = self.chains, self.inputs, self.chains.xp
         if (chains.sweep - 1) % _SWEEPS_PER_TRADE:
             return sigma_mu, volatility
-        path, observation = volatility.coefficients, self._observation()
+        size, observation = volatility.h0_and_beta.shape[1], self._observation()
         level = inputs["log_growth_sd"][:, None, None]
-        pivot = level * chains.constant(np.eye(1, path.shape[2]))
-        swing = volatility.log_sd(inputs.get("x")) - level
-        first, prior_mean = (path[:, :1] - pivot)[:, 0], inputs["volatility.mean"] - pivot[:, 0]
+        pivot = level[:, 0] * chains.constant(np.eye(size)[0])
+        swing = volatility.log_sd - level
+        first, prior_mean = volatility.h0_and_beta - pivot, inputs["volatility.mean"] - pivot
         prior_sd = xp.diagonal(inputs["volatility.root"], axis1=1, axis2=2)
-        stretched_parameters = path.shape[2] + xp.sign(volatility.step_sd)
+        dimensions = _dimensions(chains, volatility)
 
         def log_density(stretch: Array, step_sd: Array) -> Array:
             """Of the logs of both, which brings in the Jacobians."""
@@ -83,8 +90,8 @@ class Trend:
             return (
                 state_likelihood(chains, noise_sd=shock_sd, **observation, **self._steps(step_sd))
                 - 0.5 * (((stretch[:, None] * first - prior_mean) / prior_sd) ** 2).sum(axis=1)
-                - 0.5 * (stretch * volatility.step_sd / inputs["walk.slab_sd"]) ** 2
-                + stretched_parameters * xp.log(stretch)
+                - 0.5 * (stretch * volatility.sigma_h / inputs["walk.slab_sd"]) ** 2
+                + dimensions * xp.log(stretch)
                 - inputs["trend.count"] * xp.log(step_sd)
                 - 0.5 * inputs["trend.squares"] / step_sd**2
             )
@@ -100,9 +107,11 @@ class Trend:
             stretch = xp.where(taken, new_stretch, stretch)
             sigma_mu = xp.where(taken, new_sigma_mu, sigma_mu)
             current = xp.where(taken, proposed, current)
-        stretched = stretch[:, None, None] * path
-        stretched[:, :, :1] += (1.0 - stretch[:, None, None]) * level
-        return sigma_mu, Volatility(stretch * volatility.step_sd, stretched)
+        return sigma_mu, ShockVolatility(
+            stretch * volatility.sigma_h,
+            pivot + stretch[:, None] * first,
+            level + stretch[:, None, None] * swing,
+        )
 
     def _observation(self) -> Arrays:
         design = self.chains.xp.ones((self.chains.count, 1, 1, 3))

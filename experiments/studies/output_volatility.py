@@ -13,7 +13,7 @@ from ..panel import unit_root_tests
 from ..run import Run
 from ..statistics import unconverged
 from .output_volatility_data import END, GROWTH, TAXES, covered, load_panel
-from .output_volatility_effects import counterfactual, mean_group
+from .output_volatility_effects import counterfactual, mean_group, realised
 from .output_volatility_figures import observed, paths, step_densities
 from .study import OptionalFile, Study
 
@@ -68,7 +68,8 @@ def _sample(
     inclusion: Sequence[float] = (_SEARCHED, _FORCED),
 ) -> Run:
     model, data = THESIS.replace(covariates=covariates), panel[["growth", *covariates]]
-    return experiment.sample(name, model, data, sweep={"inclusion": inclusion}, keep=keep)
+    grid = {"inclusion": inclusion}
+    return experiment.sample(name, model, data, sweep=grid, keep=keep, thin=15)
 
 
 def _cases(run: Run, inclusion: float = _SEARCHED) -> pd.DataFrame:
@@ -214,12 +215,13 @@ def _counterfactuals(experiment: Experiment, full: Run, covariates: Sequence[str
         "Some covariates stay at their mean over a country's first five years, and everything else "
         "is as estimated, with the country's own slopes.",
     )
-    cases = _cases(full)
-    shown = cases[cases["unit"].isin(_SHOWN)]
+    units = list(_cases(full)["unit"])
+    shown = [unit for unit in _SHOWN if unit in units] or units[: len(_SHOWN)]
+    estimated = realised(full, {"unit": shown, "inclusion": _SEARCHED})
     fiscal = [name for name in covariates if name in ("govsize", *TAXES)]
     for number, held in {"5.7": ["age"], "5.8": fiscal}.items():
-        chosen = (shown if len(shown) else cases.head(len(_SHOWN))).index
-        rows = pd.concat([counterfactual(full, case, held) for case in chosen], ignore_index=True)
+        imagined = [counterfactual(full, {"unit": u, "inclusion": _SEARCHED}, held) for u in shown]
+        rows = pd.concat([estimated, *imagined], ignore_index=True)
         experiment.check(full, rows)
         words = f"Volatility with {', '.join(held)} held constant: medians and 68% bands."
         experiment.figure(f"figure-{number}", paths(rows), f"Figure {number}. {words}")

@@ -34,19 +34,11 @@ def covered(panel: pd.DataFrame) -> pd.DataFrame:
 def _usable(experiment: Experiment, rates: pd.DataFrame, rows: pd.MultiIndex) -> pd.DataFrame:
     if rates.index.get_level_values("date").dtype != rows.get_level_values("date").dtype:
         raise InputError("The rates must be annual; give one row for each country and year.")
-    rates, countries = covered(rates.reindex(rows)), list(rows.unique("unit"))
-    if rates.empty:
-        raise InputError(
-            f"No country of the study has all three rates; name them as {', '.join(countries)}."
-        )
+    rates, countries = rates.reindex(rows), list(rows.unique("unit"))
     for name, typical in rates.median().items():
         if typical > 1:
             raise InputError(f"{name} seems to be in percent; divide it by 100.")
     units = by_unit(rates)
-    if absent := [country for country in countries if country not in units]:
-        experiment.concern(
-            f"The tax file lacks a rate for {', '.join(absent)}; the full model leaves them out."
-        )
     for country, own in units.items():
         implausible = own.index[(own >= _IMPLAUSIBLE_RATE).any(axis=1)]
         if len(implausible):
@@ -55,4 +47,14 @@ def _usable(experiment: Experiment, rates: pd.DataFrame, rows: pd.MultiIndex) ->
                 f"{country} has a tax rate of {_IMPLAUSIBLE_RATE:.0%} or more as late as "
                 f"{implausible[-1]}, so only its later rates are used."
             )
-    return covered(pd.concat(units, names=["unit", "date"]))
+    usable = covered(pd.concat(units, names=["unit", "date"]))
+    if usable.empty:
+        raise InputError(
+            "No country of the study has all three rates at plausible values; give them for "
+            f"{', '.join(countries)}."
+        )
+    if absent := [country for country in countries if country not in usable.index.unique("unit")]:
+        experiment.concern(
+            f"The tax file lacks a rate for {', '.join(absent)}; the full model leaves them out."
+        )
+    return usable

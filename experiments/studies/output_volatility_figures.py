@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from .. import figures
 from ..run import Run
 
-_WIDEST_STEP = 0.8
+_LEAST_REACH = 0.8
 _BINS = 24
 
 
@@ -17,7 +17,7 @@ def paths(*lines: pd.DataFrame) -> Figure:
         columns=["unit", "date", "line", "lower", "median", "upper"]
     )
     placed = table.assign(panel=table["unit"], x=figures.years(table["date"]))
-    return figures.band_figure(placed)
+    return _spaced(figures.band_figure(placed))
 
 
 def observed(series: pd.Series, line: str, beside: pd.DataFrame) -> pd.DataFrame:
@@ -33,9 +33,17 @@ def step_densities(run: Run, cases: pd.DataFrame) -> Figure:
     for case, unit in cases["unit"].items():
         sizes = sigma_h.sel(case=case).to_numpy()
         sizes = sizes[np.isfinite(sizes)]
-        reach = max(_WIDEST_STEP, np.quantile(sizes, 0.995))
+        reach = max(_LEAST_REACH, np.quantile(sizes, 0.995))
         counts, edges = np.histogram(np.append(sizes, -sizes), 2 * _BINS, (-reach, reach))
         density = counts / (2 * len(sizes) * np.diff(edges))
         panels[unit].stairs(density, edges, fill=True, color=figures.COLOURS[0], alpha=0.7)
         panels[unit].margins(x=0)
+    return _spaced(figure)
+
+
+def _spaced(figure: Figure) -> Figure:
+    """Fixed margins, since solving for a layout of 22 panels takes longer than drawing them."""
+    inch = 1 / figure.get_figheight()
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(0.05, 0.65 * inch, 0.98, 1 - 0.3 * inch, wspace=0.22, hspace=0.4)
     return figure

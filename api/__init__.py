@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .engine.linear_gaussian import DriftingRegression as DriftingRegression
     from .engine.linear_gaussian import StateSpace as StateSpace
     from .engine.models.natural_rate import NaturalRate as NaturalRate
+    from .engine.models.panel_volatility import PanelVolatility as PanelVolatility
     from .engine.models.stock_watson import StockWatson as StockWatson
     from .engine.models.tvp_var import TVPVAR as TVPVAR
     from .experiments import panel as panel
@@ -30,6 +31,7 @@ _HOMES = {
     "InputError": "storage.errors:InputError",
     "NaturalRate": "engine.models.natural_rate:NaturalRate",
     "StockWatson": "engine.models.stock_watson:StockWatson",
+    "PanelVolatility": "engine.models.panel_volatility:PanelVolatility",
     "Run": "experiments.run:Run",
     "StateSpace": "engine.linear_gaussian:StateSpace",
     "TVPVAR": "engine.models.tvp_var:TVPVAR",

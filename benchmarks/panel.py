@@ -6,7 +6,6 @@ from peers import Yardstick
 from timing import per_yardstick, spread, sweep_rate
 
 import manychain as mc
-from manychain.engine.models.panel_volatility import PanelVolatility
 
 CHAINS, SWEEPS = 16, 500
 
@@ -15,7 +14,7 @@ def speed(yardstick: Yardstick) -> None:
     for covariates in [(), ("age", "openness", "govsize")]:
         series = ["growth=rgdp_pwt80:dlog100", *covariates]
         data = mc.datasets.oecd_panel(series, start=1960, end=2007)
-        timed = functools.partial(sweep_rate, PanelVolatility(covariates=covariates), data)
+        timed = functools.partial(sweep_rate, mc.PanelVolatility(covariates=covariates), data)
         timed(1, 10)
         rate, ratios = per_yardstick(yardstick, functools.partial(timed, CHAINS, SWEEPS))
         print(

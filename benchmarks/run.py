@@ -6,10 +6,16 @@ import sys
 for _variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[_variable] = "1"
 
+import panel  # noqa: E402
 import tvp_var  # noqa: E402
 from peers import Yardstick  # noqa: E402
 
-PARTS = {"speed": tvp_var.speed, "threads": tvp_var.threads, "memory": tvp_var.memory}
+PARTS = {
+    "speed": tvp_var.speed,
+    "threads": tvp_var.threads,
+    "memory": tvp_var.memory,
+    "panel": panel.speed,
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - PARTS.keys():

@@ -161,11 +161,6 @@ class PanelVolatility(Model):
         name = self._growth_name(data.columns)
         used, needed = data[[name, *self.covariates]], _FEWEST_ROWS + len(self.covariates)
         why = f"{_FEWEST_ROWS}, and one for each covariate"
-        if 0 < (known := np.isfinite(used.to_numpy()).all(axis=1).sum()) < needed:
-            raise InputError(
-                f"There are too few dates with {', '.join(used.columns)}: {known}, where the model "
-                f"needs {needed} ({why}). Give more data, or leave the unit out."
-            )
         sample = common_sample(used, needed, why)
         # Lags need no covariates, so growth that is known earlier serves for them.
         earliest = pd.period_range(sample.index[0] - _LAGS, sample.index[-1])

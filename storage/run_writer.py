@@ -10,7 +10,7 @@ import os
 import threading
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -42,6 +42,9 @@ def exclusive(path: Path) -> Iterator[None]:
     try:
         yield
     finally:
+        # Windows cannot remove a file that is open; its lock does so on release.
+        with suppress(OSError):
+            Path(lock.lock_file).unlink()
         lock.release()
 
 

@@ -118,7 +118,7 @@ def without(panel, column, first, last):
         (
             {},
             lambda p: without(p, "age", 1960, 1985),
-            "Germany: There are too few dates.*: 5,.* 13",
+            "Germany: There are too few rows: 5 .* needs 13",
         ),
         ({}, lambda p: without(p, "age", 1960, 1990), "Germany: age has no values"),
         ({}, lambda p: p.assign(age=0.4), "France: age is constant"),

@@ -76,7 +76,7 @@ def test_a_short_disk_is_refused_before_anything_is_written(short, tmp_path, mon
     monkeypatch.setattr(shutil, "disk_usage", lambda _: types.SimpleNamespace(free=10**6))
     with pytest.raises(mc.InputError, match=r"needs .* but its disk has 1.0 MB free"):
         quick(mc.TVPVAR(), short, out=tmp_path / "run.h5")
-    assert not list(tmp_path.glob("run.h5")) + list(tmp_path.glob("*.partial"))
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.fixture(params=["native", "numpy"])

@@ -26,7 +26,9 @@ def files(tmp_path):
     gdp = 50 * np.exp(walk(QUARTERS, 0, 0.01))
     jumps = 0.05 * (QUARTERS >= "1988Q1") + 0.06 * (QUARTERS >= "1990Q1")
     employment = 3e7 * np.exp(walk(QUARTERS, 1, 0.002) + jumps)
-    prices = 30 * np.exp(walk(MONTHS, 2, 0.001) + 0.01 * (MONTHS.quarter == 1))
+    prices = 30 * np.exp(
+        walk(MONTHS, 2, 0.001) + 0.002 * np.arange(len(MONTHS)) + 0.01 * (MONTHS.quarter == 1)
+    )
     unemployment = 6 + walk(MONTHS, 3, 0.03) + 2.0 * (MONTHS >= "1991-12")
     return {
         "germany_gdp": write(tmp_path / "gdp.txt", {"A": -gdp, "LORSGPORDEQ661S": gdp}, sep="\t"),
@@ -43,7 +45,7 @@ def test_german_files_lose_their_jumps_and_seasons(files):
     assert data.index.equals(pd.period_range("1970Q1", "2013Q4", freq="Q"))
     assert np.log(data["employment"]).diff().abs().max() < 0.01
     assert data["unemployment"].diff().abs().max() < 0.3
-    assert data["inflation"].groupby(data.index.quarter).mean().abs().max() < 0.3
+    assert (data["inflation"] - 2.4).groupby(data.index.quarter).mean().abs().max() < 0.3
     annual = mc.datasets.germany_annual(start=1970, end=2013)
     rate = 100 * annual["avh"] * annual["emp"] / (1920 * annual["pop_15_64"])
     assert data["hours"].mean() == pytest.approx(rate.mean(), rel=0.01)
@@ -61,6 +63,7 @@ def test_a_jump_in_an_unknown_series_is_reported_and_left(tmp_path):
     ("spoil", "message"),
     [
         (lambda s: {"a": s, "b": s}, "2 series and none is called LORSGPORDEQ661S"),
+        (lambda s: {"a": np.log(s)}, "not in logs"),
         (lambda s: {"a": s[::4]}, "is annual"),
         (lambda s: {"a": s.diff()}, "give the series in levels"),
         (lambda s: {"a": s["2010Q1":]}, "has 16 quarters"),

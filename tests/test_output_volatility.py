@@ -78,6 +78,7 @@ def test_implausible_rates_are_dropped_with_a_notice(tmp_path):
     ("change", "message"),
     [
         (lambda t: t.assign(labtax=100 * t["labtax"]), "labtax seems to be in percent"),
+        (lambda t: t.assign(labtax=t["labtax"].mask(t["year"] == 1990, -99)), "is -99 .* in 1990"),
         (lambda t: t.drop(columns="contax"), "taxes: .*contax"),
         (lambda t: t.assign(country=t["country"].str[:3]), "No country of the study"),
         (lambda t: t.assign(year=t["year"].astype(str) + "Q1"), "must be annual"),

@@ -158,6 +158,15 @@ def test_size_and_power_of_the_cointegration_test(integrated, fewest, most):
     assert fewest <= rejections <= most
 
 
+def test_several_factors_are_counted():
+    generator = np.random.default_rng(0)
+    factors = generator.normal(size=(4, 60)).cumsum(axis=1)
+    x = generator.normal(size=(40, 60)).cumsum(axis=1)
+    y = x + generator.normal(1, 1.5, (40, 4)) @ factors + generator.normal(size=(40, 60))
+    fit = panel.regress(as_panel(x=x, y=y), "y", "x", effects="ccep")
+    assert panel.cointegration_tests(fit, max_lags=1).factors == 4
+
+
 def test_the_factors_are_the_principal_components_of_the_steps():
     fit = panel.regress(factor_panel(0, True), "y", "x", effects="ccep")
     steps = fit.errors.unstack("unit").diff().dropna()

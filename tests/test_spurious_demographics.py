@@ -84,6 +84,7 @@ def test_a_users_panels_take_the_place_of_the_stand_ins(tmp_path):
         ("states", states().iloc[:-16], "states.csv: F: There are too few dates"),
         ("states", states().drop(columns="youth_share"), "youth_share or volatile_share"),
         ("states", states().eval("youth_share = 100 * youth_share"), "must be a fraction"),
+        ("states", states().eval("gdp = 20 + log(gdp)"), "levels rather than logs"),
         ("states", states().iloc[:64], "fewer than three units"),
         ("g7", g7().replace("United States", "US"), "they must be Canada"),
         ("countries", countries().assign(oecd=0), "oecd must be 1"),

@@ -15,6 +15,7 @@ from .unit_roots import FEWEST_DATES, UnitRoots, unit_root_tests
 # The upper 2.5% point of the normal. Removing factors itself makes correlations negative, so only
 # the positive side of the CD test calls for another one.
 _LARGEST_CD = 1.96
+_MOST_FACTORS = 8
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,8 +48,9 @@ def cointegration_tests(
 ) -> Cointegration:
     """ADF and Maddala-Wu tests, with a constant, on a regression's errors less common `factors`.
 
-    Unset, `factors` is 0, except for CCEP: there it is the fewest that leave no significant
-    positive dependence between units. The other arguments are those of `unit_root_tests`.
+    Unset, `factors` is 0, except for CCEP: there it is Bai and Ng's (2002) estimate, raised
+    until no significant positive dependence is left between units. The other arguments are those
+    of `unit_root_tests`.
     """
     if not isinstance(regression, Regression):
         raise InputError(f"Give the result of `regress`, not a {type(regression).__name__}.")
@@ -56,9 +58,7 @@ def cointegration_tests(
     errors = regression.errors
     steps = by_date(errors, FEWEST_DATES, "for an ADF test").diff().dropna(how="all")
     if factors is None:
-        factors = 0
-        while regression.effects == "ccep" and _is_dependent(_idiosyncratic(steps, factors)):
-            factors += 1
+        factors = _count_factors(steps) if regression.effects == "ccep" else 0
     if factors:
         levels = _idiosyncratic(steps, factors).cumsum()
         errors = stacked({unit: own.dropna() for unit, own in levels.items()}).rename(errors.name)
@@ -70,8 +70,17 @@ def cointegration_tests(
     )
 
 
-def _is_dependent(steps: pd.DataFrame) -> bool:
-    return bool(pesaran_cd(steps)["statistic"] > _LARGEST_CD)
+def _count_factors(steps: pd.DataFrame) -> int:
+    """CD alone stops at one factor, since the loadings of the rest then average about zero."""
+    dates, units = steps.shape
+    counts = np.arange(1 + min(_MOST_FACTORS, steps.count(axis=1).min() // 4, dates // 4))
+    shares = [(_idiosyncratic(steps, count) ** 2).mean() / (steps**2).mean() for count in counts]
+    unexplained = np.mean(shares, axis=1)
+    penalty = counts * (units + dates - counts) * np.log(units * dates) / (units * dates)
+    factors = int(np.argmin(unexplained + unexplained[-1] * penalty))
+    while pesaran_cd(_idiosyncratic(steps, factors))["statistic"] > _LARGEST_CD:
+        factors += 1
+    return factors
 
 
 def _idiosyncratic(steps: pd.DataFrame, factors: int) -> pd.DataFrame:

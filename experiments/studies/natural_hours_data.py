@@ -10,7 +10,7 @@ from statsmodels.tsa.seasonal import STL
 
 from ...engine.samples import common_sample
 from ...storage import datasets
-from ...storage.dates import frequency
+from ...storage.dates import PERIODS_PER_YEAR, frequency
 from ...storage.errors import InputError
 from ...storage.frames import about
 from ...storage.tables import read
@@ -101,16 +101,31 @@ def _german_series(key: str, path: Path, warn: Callable[[str], None]) -> pd.Seri
             f"{series.name} is {series.min():g} at {series.idxmin()}; give the series in levels, "
             "not as a growth rate."
         )
-    if key == "germany_employment":
-        series = np.exp(_without_jumps(np.log(series), warn))
-    elif key == "germany_unemployment":
+    _check_units(key, series)
+    if key == "germany_unemployment":
         series = _without_jumps(series, warn)
+    else:
+        series = np.exp(_without_jumps(np.log(series), warn))
     series = _quarterly_means(series)
     if len(series) < _FEWEST_QUARTERS:
         raise InputError(_too_short(f"{path} has", len(series)))
     if key == "germany_cpi":
         return seasonally_adjusted(400 * np.log(series).diff().dropna())
     return 100 * np.log(series) if key == "germany_gdp" else series
+
+
+def _check_units(key: str, series: pd.Series) -> None:
+    """The study's priors are in the thesis's units, so a file in others would go quietly wrong."""
+    if key == "germany_unemployment" and not 1 < series.max() < 30:
+        raise InputError(
+            f"{series.name} reaches {series.max():g}; give the unemployment rate in percent."
+        )
+    yearly_change = np.log(series).diff(PERIODS_PER_YEAR[frequency(series.index)]).abs().mean()
+    if key in ("germany_gdp", "germany_cpi") and (yearly_change < 0.008 or yearly_change > 0.08):
+        raise InputError(
+            f"{series.name} changes by {yearly_change:.1%} a year on average; give the index in "
+            "levels, not in logs or as a rate."
+        )
 
 
 def _too_short(subject: str, quarters: int) -> str:

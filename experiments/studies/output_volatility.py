@@ -12,7 +12,7 @@ from ..experiment import Experiment
 from ..panel import unit_root_tests
 from ..run import Run
 from ..statistics import unconverged
-from .output_volatility_data import END, GROWTH, TAXES, covered, load_panel
+from .output_volatility_data import END, GROWTH, START, TAXES, covered, load_panel, since
 from .output_volatility_effects import counterfactual, mean_group, realised
 from .output_volatility_figures import observed, paths, step_densities
 from .study import OptionalFile, Study
@@ -42,10 +42,10 @@ def carry_out(experiment: Experiment, files: Mapping[str, Path]) -> None:
     panel = load_panel(experiment, files.get("taxes"))
     covariates = list(panel.columns.drop("growth"))
     note = "With the tax rates given." if "taxes" in files else "Without the three tax rates."
-    _unit_roots(experiment, panel)
+    _unit_roots(experiment, panel[panel.index.get_level_values("date").year >= START])
 
     # The shortest sample goes first, so that a country with too few years stops the study at once.
-    late_panel = covered(panel)[lambda p: p.index.get_level_values("date").year >= _LATE_START]
+    late_panel = since(covered(panel), _LATE_START)
     late = _sample(experiment, "from-1970", late_panel, covariates, ["beta"], [_SEARCHED])
     kept = ["delta", "sigma_h", "beta", "trend", "volatility"]
     full = _sample(experiment, "full", covered(panel), covariates, kept)
@@ -99,15 +99,16 @@ def _unit_roots(experiment: Experiment, panel: pd.DataFrame) -> None:
     )
     rows = []
     for name in panel:
-        row = {"variable": name}
+        row, simulated = {"variable": name}, {}
         for terms, trend in {"constant": False, "trend": True}.items():
             tests = unit_root_tests(covered(panel[[name]]), trend=trend, max_lags=4)
             found = tests.maddala_wu.loc[name]
             row[f"{terms}: ADF rejections"] = int(found["rejections"])
             row[f"{terms}: MW"], row[f"{terms}: MW p"] = found["statistic"], found["p_value"]
+            simulated[f"{terms}: MW simulated p"] = found["simulated_p_value"]
         for quantity, value in list(row.items())[1:]:
             experiment.compare("Table 5.3", f"{name}, {quantity}", value, 0.0)
-        rows.append(row)
+        rows.append(row | simulated)
     caption = "Table 5.3. Countries whose ADF test rejects at 5%, and Maddala and Wu's panel test."
     experiment.table("table-5.3", pd.DataFrame(rows), caption)
 

@@ -18,12 +18,20 @@ _IMPLAUSIBLE_RATE = 0.9
 
 
 def load_panel(experiment: Experiment, taxes: Path | None) -> pd.DataFrame:
-    panel = oecd_panel([GROWTH, *BUNDLED], start=START, end=END)
+    panel = since(oecd_panel([GROWTH, *BUNDLED], end=END), START)
     if taxes is None:
         return panel
     with about("--data taxes"):
         rates = read(taxes, TAXES, unit="country", start=START, end=END)
         return panel.join(_usable(experiment, rates, panel.index))
+
+
+def since(panel: pd.DataFrame, year: int) -> pd.DataFrame:
+    """The panel from a year on, and two earlier years of growth alone to serve as its lags."""
+    years = panel.index.get_level_values("date").year
+    cut = panel.copy()
+    cut.loc[years < year, cut.columns != "growth"] = float("nan")
+    return cut[years >= year - 2]
 
 
 def covered(panel: pd.DataFrame) -> pd.DataFrame:
@@ -35,9 +43,14 @@ def _usable(experiment: Experiment, rates: pd.DataFrame, rows: pd.MultiIndex) ->
     if rates.index.get_level_values("date").dtype != rows.get_level_values("date").dtype:
         raise InputError("The rates must be annual; give one row for each country and year.")
     rates, countries = rates.reindex(rows), list(rows.unique("unit"))
-    for name, typical in rates.median().items():
+    for (country, name), typical in rates.groupby(level="unit").median().stack().items():
         if typical > 1:
-            raise InputError(f"{name} seems to be in percent; divide it by 100.")
+            raise InputError(f"{name} seems to be in percent for {country}; divide it by 100.")
+    if (values := rates.stack().dropna()).min() < -_IMPLAUSIBLE_RATE:
+        country, year, name = values.idxmin()
+        raise InputError(
+            f"{name} is {values.min():g} for {country} in {year}; leave a missing rate empty."
+        )
     units = by_unit(rates)
     for country, own in units.items():
         implausible = own.index[(own >= _IMPLAUSIBLE_RATE).any(axis=1)]

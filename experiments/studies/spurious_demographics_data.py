@@ -26,6 +26,7 @@ MOST_VOLATILE = [
     "Nigeria",
 ]
 _FEWEST_YEARS = 10
+_LEAST_VOLATILITY = 0.3
 
 
 @dataclass(frozen=True)
@@ -127,6 +128,11 @@ def _usable(data: pd.DataFrame, share: str = "share") -> pd.DataFrame:
         raise InputError("The data are not annual; give one row for each year.")
     if ((data[share] < 0) | (data[share] > 1)).any():
         raise InputError(f"{share} must be a fraction between 0 and 1; divide percentages by 100.")
+    if (typical := data.drop(columns=share).abs().median().min()) < _LEAST_VOLATILITY:
+        raise InputError(
+            f"Volatility is typically {typical:.2g}%, which is implausibly low; give GDP in levels "
+            "rather than logs, and measures of volatility in percent."
+        )
     if len(data.index.unique("unit")) < 3:
         raise InputError("There are fewer than three units; give the whole panel.")
     return stacked(unit_samples(data, _FEWEST_YEARS, "for the tests"))

@@ -178,7 +178,7 @@ def _compare(
 ) -> None:
     for name, column in columns.items():
         for row, value in column.items():
-            if row == tables.SIMULATED:
+            if row.startswith(tables.SIMULATED):
                 continue
             if errors is not None and name in errors:
                 experiment.compare(table, f"{name}: {row}", value, errors[name][row], note, r_hat)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from ..panel import (
+    Regression,
     UnitRoots,
     cointegration_tests,
     cross_dependence,
@@ -18,7 +19,7 @@ from .spurious_demographics_data import among
 Column = dict[str, float]
 Columns = dict[str, Column]
 
-# The one row that the thesis does not have.
+# The rows that the thesis does not have start with this.
 SIMULATED = "MW [simulated p]"
 ESTIMATORS: dict[str, Effects] = {"FE": "unit", "FETE": "two-way", "CCEP": "ccep"}
 
@@ -84,9 +85,19 @@ def _regression(panel: pd.DataFrame, estimator: str, each_unit: bool) -> Column:
         {"gamma": share["estimate"], "gamma s.e.": share["std_error"]}
         | (_each_unit(tests.unit_roots) if each_unit else count)
         | _maddala_wu(tests.unit_roots)
-        | ({"factors": tests.factors} if estimator == "CCEP" else {})
+        | ({"factors": tests.factors} | _with_more_factors(fit) if estimator == "CCEP" else {})
         | _dependence(tests.dependence)
     )
+
+
+def _with_more_factors(fit: Regression) -> Column:
+    """The verdict turns on the number of factors, and the thesis removes two or four."""
+    units = fit.errors.groupby(level="date").count().min()
+    column = {}
+    for factors in (count for count in (2, 4) if 2 * count < units):
+        tests = cointegration_tests(fit, factors=factors, criterion="akaike").unit_roots
+        column[f"{SIMULATED}, {factors} factors"] = _maddala_wu(tests)[SIMULATED]
+    return column
 
 
 def _test(label: str, result: pd.Series) -> Column:

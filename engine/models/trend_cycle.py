@@ -1,0 +1,146 @@
+"""Trends and a common cycle in output, inflation and unemployment (Vierke 2015, chapter 3).
+
+    output[t]       = potential[t] + gap[t] + noise
+    inflation[t]    = trend_inflation[t] + phillips[t] (discounted gaps)[t] + temporary[t] + noise
+    unemployment[t] = nairu[t] + okun[t] gap[t] + noise
+
+The trends are random walks, potential output with the drift growth[t]; the gap is an AR(2) and
+temporary inflation an AR(1). The two slopes, growth and the five shocks' log volatilities are each
+a constant or a random walk, and the sampler searches over those eight choices.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import ClassVar, Self
+
+import pandas as pd
+
+from ...gpu_kernels.chains import Chains
+from ...gpu_kernels.distributions import normal
+from ...gpu_kernels.kernel import Array
+from ...storage.datasets import us_quarterly
+from ...storage.run_layout import Variable
+from ..blocks.adaptive import AdaptiveMetropolis
+from ..model import Arrays, Schedule
+from .trend_cycle_prior import COMPONENTS, ROLES, SLOPES, TRENDS, VOLATILITIES, TrendCyclePrior
+from .trend_cycle_steps import Steps
+from .trend_cycle_systems import (
+    INFLATION_STATES,
+    OKUN_STATES,
+    REAL_STATES,
+    inflation_system,
+    okun_system,
+    real_system,
+)
+
+
+class TrendCycle(TrendCyclePrior):
+    """Output, inflation and unemployment, in that order, with a search for what varies."""
+
+    name = "trend-cycle"
+    title = "Trends and cycle in output, inflation and unemployment"
+    headline = ("cycle", "trend", "growth", "slope", "shock_sd")
+    schedule = Schedule(chains=8, burn=500, draws=400, thin=5)
+    variables: ClassVar = {
+        "included": Variable(("component",), "Whether a slope, growth or a volatility varies"),
+        "step_sd": Variable(("component",), "Step s.d. of a slope, growth or a log volatility"),
+        "first_value": Variable(("component",), "Slope, growth or shock s.d. at the first date"),
+        "noise_sd": Variable(("variable",), "Standard deviation of the noise"),
+        "gap_ar": Variable(("gap_term",), "AR coefficient of the output gap"),
+        "inflation_ar": Variable(("inflation_term",), "AR coefficient in inflation"),
+        "trend": Variable(("date", "permanent"), "Potential output, trend inflation and the NAIRU"),
+        "cycle": Variable(("date", "transitory"), "The output gap and temporary inflation"),
+        "growth": Variable(("date",), "Growth of potential output, per period"),
+        "slope": Variable(("date", "curve"), "Slope of the Phillips curve and of Okun's law"),
+        "shock_sd": Variable(("date", "shock"), "Standard deviation of a component's shock"),
+    }
+
+    def sweep(self, chains: Chains, inputs: Arrays, state: Arrays) -> Arrays:
+        steps = Steps(chains, inputs, dict(state))
+        new = steps.state
+
+        # Potential output, growth, the NAIRU and the gap, given the slopes.
+        steps.move_real_parameters(moves=2)
+        steps.move_step("growth", real_system, place=1, moves=1)
+        steps.move_paths(["potential", "okun", "nairu", "potential"], real_system)
+        new.update(zip(REAL_STATES, steps.draw_states(real_system), strict=True))
+
+        # Okun's law, given the gap.
+        steps.move_step("okun", okun_system, place=0, moves=2)
+        new.update(zip(OKUN_STATES, steps.draw_states(okun_system), strict=True))
+
+        # The Phillips curve, given the gap.
+        steps.move_inflation_parameters(moves=1)
+        steps.move_step("phillips", inflation_system, place=0, moves=1)
+        if self.forward:
+            steps.move_paths(["trend_inflation"], inflation_system)
+            new.update(zip(INFLATION_STATES, steps.draw_states(inflation_system), strict=True))
+        else:
+            paths = steps.draw_states(inflation_system)
+            new["phillips.path"], new["inflation_ar"] = paths[0], paths[1:, :, 0].swapaxes(0, 1)
+
+        for name in self.present(VOLATILITIES):
+            steps.draw_volatility(name, self.mixture)
+        return new
+
+    def start(self, chains: Chains, inputs: Arrays) -> Arrays:
+        """Free indicators are on in some chains and off in others, with walks from their prior."""
+        xp, zeros = chains.xp, chains.xp.zeros(inputs["output"].shape)
+        z = normal(chains, 6)
+        noises = inputs["noise.belief"] * xp.exp(0.4 * z[:, :3])
+        state = {f"{role}.noise": noises[:, i] for i, role in enumerate(ROLES)}
+        steps = Steps(chains, inputs, state)
+        for name in self.present(COMPONENTS):
+            state[f"{name}.step"] = steps.slab(name).start()
+            walk = normal(chains, zeros.shape[1]).cumsum(axis=1) * state[f"{name}.step"][:, None]
+            state[f"{name}.path"] = inputs[f"{name}.mean"][:, None] + walk
+        state |= dict.fromkeys(self.present([*VOLATILITIES, "gap_before"]), zeros)
+        # With no slope, the first gap owes nothing to the missing trend in inflation.
+        state["phillips.path"] = zeros
+        # Any sum in (-1, 1) is stationary with a second lag in (-1, 0].
+        total, second = inputs["gap_ar.mean"][:, 1], -0.35 + 0.3 * xp.tanh(z[:, 3])
+        state["gap_ar"] = xp.stack([total - second, total], axis=1)
+        lags = 1 if self.forward else self.inflation_lags - 1
+        state["inflation_ar"] = inputs["inflation_ar.mean"][:, None] * (
+            0.8 + 0.2 * xp.tanh(z[:, 4:5]) + chains.constant([0.0] * lags)
+        )
+        for name, value, spread in (
+            ("real", steps.real_parameters(), [0.06, 0.01, 0.1, 0.05]),
+            ("inflation", steps.inflation_parameters(), [0.05] * (1 + self.forward)),
+        ):
+            mover = AdaptiveMetropolis(chains, f"{name} parameters")
+            state |= mover.start(value, chains.constant(spread))
+        return state
+
+    def record(
+        self, chains: Chains, inputs: Arrays, state: Arrays
+    ) -> Mapping[str, Array | Callable[[], Array]]:
+        xp, components = chains.xp, self.present(COMPONENTS)
+
+        def stacked(names: list[str], suffix: str = "") -> Array:
+            return xp.stack([state[name + suffix] for name in names], axis=-1)
+
+        firsts = {name: state[f"{name}.path"][:, 0] for name in components}
+        step_sd, lags = stacked(components, ".step"), state["inflation_ar"]
+        if not self.forward:
+            lags = xp.concatenate([1.0 - lags.sum(axis=1)[:, None], lags], axis=1)
+        return {
+            "included": xp.sign(step_sd),
+            "step_sd": step_sd,
+            "first_value": xp.stack(
+                [xp.exp(v) if name in VOLATILITIES else v for name, v in firsts.items()], axis=1
+            ),
+            "noise_sd": stacked(list(ROLES), ".noise"),
+            "gap_ar": state["gap_ar"],
+            "inflation_ar": lags,
+            "trend": lambda: stacked(self.present(TRENDS)),
+            "cycle": lambda: stacked(self.present(["gap", "temporary"])),
+            "growth": state["growth.path"],
+            "slope": lambda: stacked(list(SLOPES), ".path"),
+            "shock_sd": lambda: xp.exp(stacked(self.present(VOLATILITIES), ".path")),
+        }
+
+    @classmethod
+    def examples(cls) -> list[tuple[Self, pd.DataFrame]]:
+        series = ["output=GDPC1:log100", "inflation=PCEPILFE:dlog400", "UNRATE"]
+        data = us_quarterly(series, start="1970Q1", end="1975Q4")
+        return [(cls(phillips_curve="backward", slack="unemployment"), data), (cls(), data)]

@@ -1,0 +1,221 @@
+"""The steps of a `trend-cycle` sweep. Those named move_ have a system's states integrated out."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from ...gpu_kernels.chains import Chains
+from ...gpu_kernels.distributions import normal
+from ...gpu_kernels.kernel import Array
+from ...gpu_kernels.state_space import smooth_states, state_likelihood
+from ..blocks.adaptive import AdaptiveMetropolis
+from ..blocks.metropolis import accept, choose
+from ..blocks.regression import is_stationary
+from ..blocks.selection import SpikeAndSlab, draw_selectable_walk
+from ..blocks.volatility import Mixture, Volatility
+from ..model import Arrays
+from . import trend_cycle_systems as systems
+from .trend_cycle_prior import ROLES, SLOPES, VOLATILITIES
+
+System = Callable[[Chains, Arrays, Arrays], Arrays]
+
+# The median s.d. of the pseudo-observations in `move_paths`: for a log volatility, and for a slope
+# as a multiple of its first value's prior s.d. Each move scatters it by this much, in logs.
+_VOLATILITY_BLUR, _SLOPE_BLUR, _BLUR_SCATTER = 2.0, 3.0, 0.6
+
+
+@dataclass
+class Steps:
+    """Each step replaces entries of `state`, and changes no array in place."""
+
+    chains: Chains
+    inputs: Arrays
+    state: Arrays
+
+    def draw_states(self, system: System) -> Array:
+        """(state, chain, date). It must follow the moves that integrate these states out."""
+        paths = smooth_states(self.chains, **system(self.chains, self.inputs, self.state))
+        return paths.transpose(2, 0, 1).copy()
+
+    def move_real_parameters(self, moves: int) -> None:
+        """The gap's AR coefficients, and the noise in output and unemployment."""
+        chains, xp = self.chains, self.chains.xp
+
+        def unpack(value: Array) -> Arrays:
+            noises = {"output.noise": value[:, 2], "unemployment.noise": value[:, 3]}
+            return {"gap_ar": value[:, :2]} | {name: xp.exp(log) for name, log in noises.items()}
+
+        def log_density(value: Array) -> Array:
+            state = self.state | unpack(value)
+            white = (value[:, :2] - self.inputs["gap_ar.mean"]) / self.inputs["gap_ar.sd"]
+            first = (state["okun.path"][:, 0] - self.inputs["okun.mean"]) / self.inputs["okun.sd"]
+            noise = systems.noise(state, "unemployment")
+            density = (
+                self._likelihood(systems.real_system, state)
+                + self._noise_prior(state, "output")
+                + self._noise_prior(state, "unemployment")
+                + self._scaled_normal(first, noise)
+                - 0.5 * (white**2).sum(axis=1)
+            )
+            stable = is_stationary(xp.stack(systems.gap_lags(state), axis=1))
+            return xp.where(stable, density, -xp.inf)
+
+        mover = AdaptiveMetropolis(chains, "real parameters")
+        value, tuning = mover.move(self.state, self.real_parameters(), log_density, moves)
+        self.state |= unpack(value) | tuning
+
+    def real_parameters(self) -> Array:
+        xp = self.chains.xp
+        logs = [xp.log(systems.noise(self.state, r))[:, None] for r in ("output", "unemployment")]
+        return xp.concatenate([self.state["gap_ar"], *logs], axis=1)
+
+    def move_inflation_parameters(self, moves: int) -> None:
+        """Inflation's noise, and the AR coefficient of temporary inflation if there is any."""
+        xp = self.chains.xp
+
+        def unpack(value: Array) -> Arrays:
+            lag = {} if "lags" in self.inputs else {"inflation_ar": value[:, 1:]}
+            return {"inflation.noise": xp.exp(value[:, 0])} | lag
+
+        def log_density(value: Array) -> Array:
+            state = self.state | unpack(value)
+            density = self._likelihood(systems.inflation_system, state)
+            density = density + self._noise_prior(state, "inflation")
+            if "lags" in self.inputs:
+                return density
+            white = (value[:, 1] - self.inputs["inflation_ar.mean"]) / self.inputs["inflation_ar.sd"]
+            return xp.where(abs(value[:, 1]) < 1.0, density - 0.5 * white**2, -xp.inf)
+
+        mover = AdaptiveMetropolis(self.chains, "inflation parameters")
+        value, tuning = mover.move(self.state, self.inflation_parameters(), log_density, moves)
+        self.state |= unpack(value) | tuning
+
+    def inflation_parameters(self) -> Array:
+        xp = self.chains.xp
+        lag = [] if "lags" in self.inputs else [self.state["inflation_ar"]]
+        return xp.concatenate([xp.log(self.state["inflation.noise"])[:, None], *lag], axis=1)
+
+    def move_step(self, name: str, system: System, place: int, moves: int) -> None:
+        """The indicator and step s.d. of a walk that is the system's state at this `place`."""
+        arguments = system(self.chains, self.inputs, self.state)
+
+        def log_likelihood(step: Array) -> Array:
+            arguments["shock_sd"][:, :, place] = step[:, None]
+            return state_likelihood(self.chains, **arguments)
+
+        key = f"{name}.step"
+        self.state[key] = self.slab(name).move(self.state[key], log_likelihood, moves)
+
+    def move_paths(self, names: Sequence[str], system: System) -> None:
+        """The indicator, step s.d. and whole path of each named walk on which the system depends.
+
+        A trend's drawn shocks pin its volatility far more tightly than the data do. So blur the
+        path with noise, and redraw it from its prior given the blurred one: a proposal that is
+        reversible under the prior (Titsias and Papaspiliopoulos 2018), for the likelihood to judge.
+        """
+        chains, xp = self.chains, self.chains.xp
+        current = self._likelihood(system, self.state)
+        for name in names:
+            old = self.state[f"{name}.path"]
+            first, z = self._first_value(name), normal(chains, 1 + old.shape[1])
+            usual = _SLOPE_BLUR * first["root"] if name in SLOPES else _VOLATILITY_BLUR
+            blur = usual * xp.exp(_BLUR_SCATTER * z[:, :1, None])
+            step, path, _ = draw_selectable_walk(
+                self.slab(name, "blurred "),
+                self.state[f"{name}.step"],
+                old[:, :, None] + blur * z[:, 1:, None],
+                noise_sd=blur,
+                moves=2,
+                **first,
+            )
+            proposal = {f"{name}.step": step, f"{name}.path": path[:, :, 0]}
+            proposed = self._likelihood(system, self.state | proposal)
+            ratio = proposed - current
+            if name in VOLATILITIES:
+                ratio = ratio + self._offset_weight(name, path[:, :, 0], old)
+            taken = accept(chains, f"{name} path", ratio)
+            current = xp.where(taken, proposed, current)
+            self._take(taken, proposal)
+
+    def draw_volatility(self, name: str, mixture: Mixture) -> None:
+        """Given the shocks. A stationary component's first values join by a Metropolis step."""
+        chains, xp = self.chains, self.chains.xp
+        path = self.state[f"{name}.path"]
+        shocks = xp.full(path.shape, xp.nan)
+        shocks[:, 1:], starts = self._shocks(name)
+        drawn = Volatility(self.state[f"{name}.step"], path[:, :, None]).redraw(
+            self.slab(name),
+            shocks[:, :, None],
+            self.inputs[f"{name}.offset"],
+            mixture,
+            moves=2,
+            **self._first_value(name),
+        )
+        proposal = {f"{name}.step": drawn.step_sd, f"{name}.path": drawn.log_sd()[:, :, 0]}
+        if not starts:
+            self.state |= proposal
+            return
+        new, old = xp.exp(drawn.log_sd()[:, 0, 0]), xp.exp(path[:, 0])
+        ratio = sum(self._scaled_normal(v, new) - self._scaled_normal(v, old) for v in starts)
+        self._take(accept(chains, "first volatility", ratio), proposal)
+
+    def slab(self, name: str, prefix: str = "") -> SpikeAndSlab:
+        inputs, unit = self.inputs, self._unit(name)
+        return SpikeAndSlab(
+            self.chains,
+            f"{prefix}{name} step",
+            inputs[f"{name}.inclusion"],
+            inputs[f"{name}.slab"] * unit,
+            inputs[f"{name}.typical"] * unit,
+        )
+
+    def _unit(self, name: str) -> Array | float:
+        """A slope's priors scale with the noise in its equation."""
+        return systems.noise(self.state, SLOPES[name]) if name in SLOPES else 1.0
+
+    def _first_value(self, name: str) -> Arrays:
+        sd = self.inputs[f"{name}.sd"] * self._unit(name)
+        return {"mean": self.inputs[f"{name}.mean"][:, None], "root": sd[:, None, None]}
+
+    def _shocks(self, name: str) -> tuple[Array, list[Array]]:
+        """Those after the first date, and any that stand for a stationary component's start."""
+        state, level = self.state, self.state[name]
+        if name == "gap":
+            first, second = (lag[:, None] for lag in systems.gap_lags(state))
+            before, (own, shared, rest) = state["gap_before"], systems.stationary_gap(state)
+            starts = [level[:, 0] / own, (before[:, 0] - shared * level[:, 0] / own) / rest]
+            return level[:, 1:] - first * level[:, :-1] - second * before[:, :-1], starts
+        if name == "temporary":
+            lag = state["inflation_ar"]
+            return level[:, 1:] - lag * level[:, :-1], [level[:, 0] * (1.0 - lag[:, 0] ** 2) ** 0.5]
+        drift = state["growth.path"][:, :-1] if name == "potential" else 0.0
+        return level[:, 1:] - level[:, :-1] - drift, []
+
+    def _offset_weight(self, name: str, new: Array, old: Array) -> Array:
+        """Taking e^2 + c for e^2 weights a volatility's prior by exp(-c / 2 sd^2) at each shock.
+
+        The moves that integrate the shocks out must do the same, to share a posterior with those
+        that use them.
+        """
+        xp, inside = self.chains.xp, self.chains.inside(old.shape[1])
+        change = xp.where(inside, xp.exp(-2.0 * new) - xp.exp(-2.0 * old), 0.0)
+        return -0.5 * self.inputs[f"{name}.offset"][:, 0] * change[:, 1:].sum(axis=1)
+
+    def _noise_prior(self, state: Arrays, role: str) -> Array:
+        """For the log s.d.: its inverse gamma, and the slab of a slope that scales with it."""
+        xp, noise = self.chains.xp, systems.noise(state, role)
+        belief = self.inputs["noise.belief"][:, ROLES.index(role)]
+        density = self.inputs["noise.count"] * self._scaled_normal(belief, noise)
+        for name in (name for name, own in SLOPES.items() if own == role):
+            step = state[f"{name}.step"] / self.inputs[f"{name}.slab"]
+            density = density + xp.where(step > 0.0, self._scaled_normal(step, noise), 0.0)
+        return density
+
+    def _scaled_normal(self, value: Array, sd: Array) -> Array:
+        return -self.chains.xp.log(sd) - 0.5 * (value / sd) ** 2
+
+    def _likelihood(self, system: System, state: Arrays) -> Array:
+        return state_likelihood(self.chains, **system(self.chains, self.inputs, state))
+
+    def _take(self, taken: Array, proposal: Arrays) -> None:
+        for key, value in proposal.items():
+            self.state[key] = choose(self.chains, taken, value, self.state[key])

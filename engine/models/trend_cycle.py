@@ -39,7 +39,7 @@ class TrendCycle(TrendCyclePrior):
     name = "trend-cycle"
     title = "Trends and cycle in output, inflation and unemployment"
     headline = ("cycle", "trend", "growth", "slope", "shock_sd")
-    schedule = Schedule(chains=8, burn=500, draws=400, thin=5)
+    schedule = Schedule(chains=4, burn=400, draws=800, thin=2)
     variables: ClassVar = {
         "included": Variable(("component",), "Whether a slope, growth or a volatility varies"),
         "step_sd": Variable(("component",), "Step s.d. of a slope, growth or a log volatility"),
@@ -56,23 +56,27 @@ class TrendCycle(TrendCyclePrior):
 
     def sweep(self, chains: Chains, inputs: Arrays, state: Arrays) -> Arrays:
         steps = Steps(chains, inputs, dict(state))
-        new = steps.state
+        new, searching = steps.state, not self.constant_trend_volatility
 
         # Potential output, growth, the NAIRU and the gap, given the slopes.
-        steps.move_real_parameters(moves=2)
+        steps.move_real_parameters(moves=3)
         steps.move_step("growth", real_system, place=1, moves=1)
-        steps.move_paths(["potential", "okun", "nairu", "potential"], real_system)
+        steps.move_volatilities(["potential", "nairu"] * searching + ["gap"], real_system)
         new.update(zip(REAL_STATES, steps.draw_states(real_system), strict=True))
 
         # Okun's law, given the gap.
-        steps.move_step("okun", okun_system, place=0, moves=2)
+        steps.move_step("okun", okun_system, place=0, moves=1)
         new.update(zip(OKUN_STATES, steps.draw_states(okun_system), strict=True))
 
         # The Phillips curve, given the gap.
         steps.move_inflation_parameters(moves=1)
         steps.move_step("phillips", inflation_system, place=0, moves=1)
         if self.forward:
-            steps.move_paths(["trend_inflation"], inflation_system)
+            if searching:
+                steps.move_amplitude("trend_inflation", inflation_system, moves=3)
+            steps.move_volatilities(
+                ["trend_inflation"] * searching + ["temporary"] * 2, inflation_system
+            )
             new.update(zip(INFLATION_STATES, steps.draw_states(inflation_system), strict=True))
         else:
             paths = steps.draw_states(inflation_system)
@@ -94,6 +98,7 @@ class TrendCycle(TrendCyclePrior):
             walk = normal(chains, zeros.shape[1]).cumsum(axis=1) * state[f"{name}.step"][:, None]
             state[f"{name}.path"] = inputs[f"{name}.mean"][:, None] + walk
         state |= dict.fromkeys(self.present([*VOLATILITIES, "gap_before"]), zeros)
+        state |= {f"{name}.log_blur": zeros[:, 0] + 0.5 for name in self.present(VOLATILITIES)}
         # With no slope, the first gap owes nothing to the missing trend in inflation.
         state["phillips.path"] = zeros
         # Any sum in (-1, 1) is stationary with a second lag in (-1, 0].

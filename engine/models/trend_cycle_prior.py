@@ -1,6 +1,7 @@
 """The settings of `trend-cycle`, and the arrays that its sweep reads from them."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, Literal
 
 import numpy as np
@@ -47,7 +48,7 @@ THESIS_PRIOR = {
     "okun_slab": 1.0,
 }
 # `_typical_change` of the US series for which those priors were chosen.
-_US_CHANGES = (0.6, 0.57, 0.23)
+_US_CHANGES = (0.61, 0.64, 0.23)
 _FEWEST_DATES = 12
 
 
@@ -77,12 +78,14 @@ class TrendCyclePrior(Model):
     include_phillips: float | None = _inclusion("the Phillips slope drifts")
     include_okun: float | None = _inclusion("the Okun slope drifts")
     include_growth: float | None = _inclusion("potential growth drifts")
-    include_trends: float | None = _inclusion("each of the three trends' volatilities varies")
     include_potential: float | None = _inclusion("potential output's volatility varies")
     include_trend_inflation: float | None = _inclusion("trend inflation's volatility varies")
     include_nairu: float | None = _inclusion("the NAIRU's volatility varies")
     include_gap: float | None = _inclusion("the output gap's volatility varies")
     include_temporary: float | None = _inclusion("temporary inflation's volatility varies")
+    constant_trend_volatility: bool = structural(
+        False, "holds all three trends' volatilities constant, and saves the moves that they need"
+    )
     slab_variance: float = prior(1.0, "A0, a factor on every step s.d.'s prior variance", gt=0)
 
     output_noise: float | None = _scaled("belief about the s.d. of output's noise", gt=0)
@@ -125,14 +128,14 @@ class TrendCyclePrior(Model):
     def forward(self) -> bool:
         return self.phillips_curve == "forward"
 
-    def present(self, names: Any) -> list[str]:
+    def present(self, names: Iterable[str]) -> list[str]:
         """The backward-looking curve has neither trend inflation nor temporary inflation."""
         return [n for n in names if self.forward or VOLATILITIES.get(n) != "inflation"]
 
     def prepare(self, data: pd.DataFrame) -> Problem:
         spent = 0 if self.forward else self.inflation_lags
         sample = self._checked(data, spent)
-        scale = dict(zip(ROLES, _typical_change(sample) / _US_CHANGES, strict=True))
+        scale = dict(zip(ROLES, _typical_change(sample).to_numpy() / _US_CHANGES, strict=True))
         dated = {role: sample.to_numpy()[spent:, i] for i, role in enumerate(ROLES)}
         first = np.array([dated[role][0] for role in ROLES])
         terms = ["temporary"]
@@ -198,8 +201,13 @@ class TrendCyclePrior(Model):
 
     def _component(self, name: str, values: dict[str, float]) -> dict[str, Any]:
         """`typical` is a guess at the step s.d., for the proposals alone."""
-        group = self.include_trends if name in TRENDS else None
-        chances = (getattr(self, f"include_{name}"), group, self.inclusion)
+        chance = getattr(self, f"include_{name}")
+        if self.constant_trend_volatility and name in TRENDS:
+            if chance:
+                raise InputError(
+                    f"include_{name}={chance:g} contradicts constant_trend_volatility; unset one."
+                )
+            chance = 0.0
         own: dict[str, Any]
         if name in VOLATILITIES:
             shock = values[f"{name}_shock"]
@@ -210,4 +218,4 @@ class TrendCyclePrior(Model):
             own["typical"] = own["sd"] * {"phillips": 0.01, "okun": 0.2, "growth": 0.2}[name]
         own["slab"] *= self.slab_variance**0.5
         own["typical"] = min(own["typical"], own["slab"])
-        return own | {"inclusion": next(chance for chance in chances if chance is not None)}
+        return own | {"inclusion": self.inclusion if chance is None else chance}

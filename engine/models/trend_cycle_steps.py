@@ -14,13 +14,14 @@ from ..blocks.selection import SpikeAndSlab, draw_selectable_walk
 from ..blocks.volatility import Mixture, Volatility
 from ..model import Arrays
 from . import trend_cycle_systems as systems
-from .trend_cycle_prior import ROLES, SLOPES, VOLATILITIES
+from .trend_cycle_prior import ROLES, SLOPES
 
 System = Callable[[Chains, Arrays, Arrays], Arrays]
 
-# The median s.d. of the pseudo-observations in `move_paths`: for a log volatility, and for a slope
-# as a multiple of its first value's prior s.d. Each move scatters it by this much, in logs.
-_VOLATILITY_BLUR, _SLOPE_BLUR, _BLUR_SCATTER = 2.0, 3.0, 0.6
+# In `move_volatilities`: the scatter of the log blur, and the acceptance rate that it is tuned to.
+_BLUR_SCATTER, _BLUR_RATE = 0.6, 0.25
+# A blur tuned while a volatility hardly varies would be too large to move it once it does.
+_LARGEST_LOG_BLUR = 0.9
 
 
 @dataclass
@@ -82,7 +83,9 @@ class Steps:
             density = density + self._noise_prior(state, "inflation")
             if "lags" in self.inputs:
                 return density
-            white = (value[:, 1] - self.inputs["inflation_ar.mean"]) / self.inputs["inflation_ar.sd"]
+            white = (value[:, 1] - self.inputs["inflation_ar.mean"]) / self.inputs[
+                "inflation_ar.sd"
+            ]
             return xp.where(abs(value[:, 1]) < 1.0, density - 0.5 * white**2, -xp.inf)
 
         mover = AdaptiveMetropolis(self.chains, "inflation parameters")
@@ -105,36 +108,56 @@ class Steps:
         key = f"{name}.step"
         self.state[key] = self.slab(name).move(self.state[key], log_likelihood, moves)
 
-    def move_paths(self, names: Sequence[str], system: System) -> None:
-        """The indicator, step s.d. and whole path of each named walk on which the system depends.
+    def move_volatilities(self, names: Sequence[str], system: System) -> None:
+        """The indicator, step s.d. and whole path of each named volatility in the system.
 
-        A trend's drawn shocks pin its volatility far more tightly than the data do. So blur the
-        path with noise, and redraw it from its prior given the blurred one: a proposal that is
-        reversible under the prior (Titsias and Papaspiliopoulos 2018), for the likelihood to judge.
+        Drawn shocks pin their volatility far more tightly than the data do. So blur its path with
+        noise, and redraw it from its prior given the blurred one: a proposal that is reversible
+        under the prior (Titsias and Papaspiliopoulos 2018), for the likelihood alone to judge.
         """
-        chains, xp = self.chains, self.chains.xp
-        current = self._likelihood(system, self.state)
+        chains, xp, state = self.chains, self.chains.xp, self.state
+        current = self._likelihood(system, state)
         for name in names:
-            old = self.state[f"{name}.path"]
-            first, z = self._first_value(name), normal(chains, 1 + old.shape[1])
-            usual = _SLOPE_BLUR * first["root"] if name in SLOPES else _VOLATILITY_BLUR
-            blur = usual * xp.exp(_BLUR_SCATTER * z[:, :1, None])
+            old, log_blur = state[f"{name}.path"], state[f"{name}.log_blur"]
+            z = normal(chains, 1 + old.shape[1])[:, :, None]
+            blur = xp.exp(log_blur[:, None, None] + _BLUR_SCATTER * z[:, :1])
             step, path, _ = draw_selectable_walk(
                 self.slab(name, "blurred "),
-                self.state[f"{name}.step"],
-                old[:, :, None] + blur * z[:, 1:, None],
+                state[f"{name}.step"],
+                old[:, :, None] + blur * z[:, 1:],
                 noise_sd=blur,
                 moves=2,
-                **first,
+                **self._first_value(name),
             )
             proposal = {f"{name}.step": step, f"{name}.path": path[:, :, 0]}
-            proposed = self._likelihood(system, self.state | proposal)
-            ratio = proposed - current
-            if name in VOLATILITIES:
-                ratio = ratio + self._offset_weight(name, path[:, :, 0], old)
+            proposed = self._likelihood(system, state | proposal)
+            ratio = proposed - current + self._offset_weight(name, path[:, :, 0], old)
             taken = accept(chains, f"{name} path", ratio)
             current = xp.where(taken, proposed, current)
             self._take(taken, proposal)
+            if chains.warming_up:
+                # A constant volatility is easy to move, and says nothing about the right blur.
+                excess = xp.where(step > 0.0, taken - _BLUR_RATE, 0.0) / chains.sweep**0.5
+                state[f"{name}.log_blur"] = xp.minimum(log_blur + excess, _LARGEST_LOG_BLUR)
+
+    def move_amplitude(self, name: str, system: System, moves: int) -> None:
+        """A volatility's indicator and step s.d., with its standard walk held fixed."""
+        xp, state = self.chains.xp, self.state
+        old, step = state[f"{name}.path"], state[f"{name}.step"]
+        # A constant volatility leaves its standard walk to the prior.
+        free = normal(self.chains, old.shape[1]).cumsum(axis=1)
+        walk = xp.where(step[:, None] > 0.0, (old - old[:, :1]) / step[:, None], free - free[:, :1])
+
+        def path(step: Array) -> Array:
+            return old[:, :1] + step[:, None] * walk
+
+        def log_likelihood(step: Array) -> Array:
+            new = path(step)
+            likelihood = self._likelihood(system, state | {f"{name}.path": new})
+            return likelihood + self._offset_weight(name, new, old)
+
+        step = self.slab(name, "scaled ").move(step, log_likelihood, moves)
+        state |= {f"{name}.step": step, f"{name}.path": path(step)}
 
     def draw_volatility(self, name: str, mixture: Mixture) -> None:
         """Given the shocks. A stationary component's first values join by a Metropolis step."""
@@ -159,7 +182,9 @@ class Steps:
         self._take(accept(chains, "first volatility", ratio), proposal)
 
     def slab(self, name: str, prefix: str = "") -> SpikeAndSlab:
-        inputs, unit = self.inputs, self._unit(name)
+        """A slope's slab scales with the noise in its equation."""
+        inputs = self.inputs
+        unit = systems.noise(self.state, SLOPES[name]) if name in SLOPES else 1.0
         return SpikeAndSlab(
             self.chains,
             f"{prefix}{name} step",
@@ -168,13 +193,9 @@ class Steps:
             inputs[f"{name}.typical"] * unit,
         )
 
-    def _unit(self, name: str) -> Array | float:
-        """A slope's priors scale with the noise in its equation."""
-        return systems.noise(self.state, SLOPES[name]) if name in SLOPES else 1.0
-
     def _first_value(self, name: str) -> Arrays:
-        sd = self.inputs[f"{name}.sd"] * self._unit(name)
-        return {"mean": self.inputs[f"{name}.mean"][:, None], "root": sd[:, None, None]}
+        mean, sd = self.inputs[f"{name}.mean"], self.inputs[f"{name}.sd"]
+        return {"mean": mean[:, None], "root": sd[:, None, None]}
 
     def _shocks(self, name: str) -> tuple[Array, list[Array]]:
         """Those after the first date, and any that stand for a stationary component's start."""

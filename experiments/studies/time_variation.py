@@ -1,0 +1,114 @@
+"""What varies over time in US output, inflation and unemployment (Vierke 2015, chapter 3)."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...engine.models.trend_cycle import TrendCycle
+from ...engine.models.trend_cycle_prior import THESIS_PRIOR
+from ...storage.datasets import us_quarterly
+from ...storage.errors import InputError
+from ...storage.tables import read
+from ..experiment import Experiment
+from ..run import Run
+from . import time_variation_figures as figures
+from . import time_variation_tables as tables
+from .study import OptionalFile, Study
+
+FIRST, LAST = "1959Q2", "2014Q3"
+BASELINE = "core PCE"
+PRICES = {
+    "CPI": "CPIAUCSL",
+    "core CPI": "CPILFESL",
+    "PCE": "PCECTPI",
+    BASELINE: "PCEPILFE",
+    "GDP deflator": "GDPDEF",
+}
+A0 = {"slab_variance": [0.1, 1.0, 10.0, 100.0]}
+GRID = {"inclusion": [0.1, 0.5, 0.9], **A0}
+PARAMETERS = ["step_sd", "first_value", "noise_sd", "gap_ar", "inflation_ar"]
+
+
+def us_data(measure: str = BASELINE) -> pd.DataFrame:
+    series = ["output=GDPC1:log100", f"inflation={PRICES[measure]}:dlog400", "unemployment=UNRATE"]
+    return us_quarterly(series, start=FIRST, end=LAST)
+
+
+def _cbo_nairu(path: Path) -> pd.Series:
+    table = read(path)
+    if "NROU" not in table and table.shape[1] != 1:
+        raise InputError(f"{path} has several series; keep only the natural rate, or call it NROU.")
+    rate = (table["NROU"] if "NROU" in table else table.iloc[:, 0]).dropna()
+    dates = rate.index.to_timestamp().to_period("Q")
+    if (rate := rate.groupby(dates).mean()[FIRST:LAST]).empty:
+        raise InputError(f"{path} has no value from {FIRST} to {LAST}; give a file that does.")
+    return rate
+
+
+def carry_out(experiment: Experiment, files: Mapping[str, Path]) -> None:
+    cbo_nairu = _cbo_nairu(files["nairu"]) if "nairu" in files else None
+    us, free = us_data(), TrendCycle(**THESIS_PRIOR, offset=0.001)
+    held = free.replace(constant_trend_volatility=True)
+
+    def sample(name: str, model: TrendCycle, draws: int, data: Any = us, **options: Any) -> Run:
+        usual = {"chains": 4, "burn": 300, "thin": 2, "keep": ["included", "first_value"]}
+        return experiment.sample(name, model, data, draws=draws, **usual | options)
+
+    experiment.section(
+        "Which components vary",
+        f"US data from {FIRST} to {LAST}, as published in 2022. The search is run twice: over all "
+        "eight indicators, and with the three trends' volatilities held constant. A marked row "
+        "has an indicator that the chains disagree on; read it with its Monte Carlo error.",
+    )
+    search = sample("search", free, 1100, sweep=GRID)
+    searched = tables.inclusion_grid(experiment, search, held=False)
+    tables.inclusion_grid(experiment, sample("held", held, 450, sweep=GRID), held=True)
+    tables.model_probabilities(experiment, search)
+    keep = [*PARAMETERS, "slope", "shock_sd"]
+    unrestricted = sample("unrestricted", free.replace(inclusion=1), 400, thin=4, keep=keep)
+    figures.unrestricted(experiment, unrestricted)
+
+    experiment.section(
+        "The parsimonious model",
+        "The model that the thesis selects: a constant Phillips slope and constant trend "
+        "volatilities, with the other four components varying. Bands hold 90% of the posterior.",
+    )
+    parsimonious = sample(
+        "parsimonious",
+        held.replace(inclusion=1, include_phillips=0),
+        900,
+        thin=5,
+        sweep={"discount": [free.discount, 0.0]},
+        keep=[name for name in free.variables if name != "included"],
+    )
+    tables.parameters(experiment, parsimonious)
+    figures.parameters(experiment, parsimonious)
+    figures.components(experiment, parsimonious, us, cbo_nairu)
+
+    experiment.section(
+        "Other Phillips curves",
+        "Other measures of inflation, a backward-looking curve, and the unemployment gap in place "
+        "of the output gap. Slopes are on the discounted sum of expected gaps.",
+    )
+    panel = pd.concat({measure: us_data(measure) for measure in PRICES})
+    tables.inflation_measures(experiment, sample("measures", free, 700, panel))
+    backward = sample("backward", free.replace(phillips_curve="backward"), 350, sweep=A0)
+    tables.phillips_stability(experiment, searched, backward)
+    figures.slopes(experiment, search, backward)
+    variant = sample("unemployment-gap", held.replace(slack="unemployment"), 500)
+    tables.unemployment_gap(experiment, variant)
+
+
+STUDY = Study(
+    "time-variation",
+    "Testing for time variation in an unobserved-components model of the US economy",
+    "Vierke (2015), chapter 3.",
+    carry_out,
+    {
+        "nairu": OptionalFile(
+            "the CBO's natural rate in Figure 3.9", "the series NROU from FRED, as a CSV file."
+        )
+    },
+)

@@ -1,0 +1,209 @@
+import numpy as np
+import pytest
+from geweke import Joint, assert_fails, assert_passes
+
+from manychain.engine.models import trend_cycle_systems
+from manychain.engine.models.trend_cycle import TrendCycle
+from manychain.engine.models.trend_cycle_steps import Steps
+
+DATES, SHORTEST, DISCOUNT, NOISE_COUNT = 6, 4, 0.8, 8.0
+NOISE = {"output": 0.5, "inflation": 0.7, "unemployment": 0.4}
+TREND_MEAN, TREND_SD = np.array([1.0, 2.0, 5.0]), np.array([1.0, 0.7, 0.5])
+GAP_MEAN, GAP_SD = np.array([0.8, 0.5]), np.array([0.4, 0.3])
+LAG_MEAN, LAG_SD = 0.5, 0.4
+# The first value's mean and s.d., the slab's s.d., and the chance of inclusion.
+WALKS = {
+    "phillips": (0.6, 0.5, 0.4, 0.5),
+    "okun": (-0.7, 0.8, 0.9, 0.6),
+    "growth": (0.5, 0.3, 0.5, 0.4),
+    "potential": (-0.7, 0.4, 0.3, 0.5),
+    "trend_inflation": (-0.5, 0.3, 0.4, 0.6),
+    "nairu": (-0.8, 0.3, 0.3, 0.3),
+    "gap": (-0.2, 0.5, 0.3, 0.7),
+    "temporary": (-0.3, 0.5, 0.3, 0.5),
+}
+SIZE = {"chains": 3000, "sweeps": 12}
+
+
+def truncated(draw, allowed, count):
+    """The first `count` allowed rows among many."""
+    rows = draw(20 * count)
+    return rows[allowed(rows)][:count]
+
+
+class Economy(Joint):
+    lengths = (DATES, DATES, SHORTEST)
+
+    def __init__(self, backward=False, by_unemployment=False, offset=1e-12, constant=False):
+        curve = "backward" if backward else "forward"
+        self.model = TrendCycle(phillips_curve=curve, constant_trend_volatility=constant)
+        self.backward, self.by_unemployment, self.offset = backward, by_unemployment, offset
+        absent = ("trend_inflation", "temporary") if backward else ()
+        self.walks = {name: walk for name, walk in WALKS.items() if name not in absent}
+        self.volatilities = list(self.walks)[3:]
+        if constant:
+            self.walks |= {name: (*WALKS[name][:3], 0.0) for name in ("potential", "nairu")}
+        self.lags = np.random.default_rng(1).normal(size=(DATES, 3))
+
+    def fixed_inputs(self):
+        inputs = {
+            "trend.mean": TREND_MEAN,
+            "trend.sd": TREND_SD,
+            "noise.belief": list(NOISE.values()),
+            "noise.count": NOISE_COUNT,
+            "gap_ar.mean": GAP_MEAN,
+            "gap_ar.sd": GAP_SD,
+            "inflation_ar.mean": LAG_MEAN,
+            "inflation_ar.sd": LAG_SD,
+            "discount": DISCOUNT,
+            "by_unemployment": self.by_unemployment,
+        }
+        for name, walk in self.walks.items():
+            parts = zip(("mean", "sd", "slab", "inclusion"), walk, strict=True)
+            inputs |= {f"{name}.{part}": value for part, value in parts}
+            inputs |= {f"{name}.typical": 0.2, f"{name}.offset": [self.offset]}
+        return inputs | ({"lags": self.lags} if self.backward else {})
+
+    def draw_walk(self, generator, name, count, unit=1.0):
+        mean, sd, slab, inclusion = self.walks[name]
+        step = unit * slab * abs(generator.normal(size=count))
+        step *= generator.random(count) < inclusion
+        steps = step[:, None] * generator.normal(size=(count, DATES))
+        steps[:, 0] = mean + unit * sd * generator.normal(size=count)
+        return step, steps.cumsum(axis=1)
+
+    def draw_volatility(self, generator, name, count):
+        """By rejection, since the offset weights the prior at each date that has a shock."""
+        dates = np.arange(DATES)
+        shocked = (dates > 0) & (dates < np.resize(self.lengths, count)[:, None])
+        step, path, wanted = np.zeros(count), np.zeros((count, DATES)), np.ones(count, bool)
+        while wanted.any():
+            new_step, new_path = self.draw_walk(generator, name, count)
+            weight = np.exp(-self.offset / 2 * (shocked * np.exp(-2 * new_path)).sum(axis=1))
+            kept = wanted & (generator.random(count) < weight)
+            step[kept], path[kept], wanted = new_step[kept], new_path[kept], wanted & ~kept
+        return step, path
+
+    def draw_state(self, generator, count):
+        normal = generator.normal
+        state = {
+            f"{role}.noise": belief * np.sqrt(NOISE_COUNT / generator.chisquare(NOISE_COUNT, count))
+            for role, belief in NOISE.items()
+        }
+        units = {"phillips": state["inflation.noise"], "okun": state["unemployment.noise"]}
+        for name in self.walks:
+            state[f"{name}.step"], state[f"{name}.path"] = (
+                self.draw_volatility(generator, name, count)
+                if name in self.volatilities
+                else self.draw_walk(generator, name, count, units.get(name, 1.0))
+            )
+        shocks = {
+            name: np.exp(state[f"{name}.path"]) * normal(size=(count, DATES))
+            for name in self.volatilities
+        }
+        shocks["potential"][:, 1:] += state["growth.path"][:, :-1]
+        for i, name in enumerate(("potential", "trend_inflation", "nairu")):
+            if name in shocks:
+                shocks[name][:, 0] = normal(TREND_MEAN[i], TREND_SD[i], count)
+                state[name] = shocks[name].cumsum(axis=1)
+
+        state["gap_ar"] = truncated(
+            lambda n: normal(GAP_MEAN, GAP_SD, (n, 2)),
+            lambda rows: abs(np.linalg.eigvals(self.companion(rows))).max(axis=1) < 1,
+            count,
+        )
+        companion = self.companion(state["gap_ar"])
+        kronecker = np.einsum("cij,ckl->cikjl", companion, companion).reshape(count, 4, 4)
+        cov = np.linalg.inv(np.eye(4) - kronecker)[:, :, 0].reshape(count, 2, 2)
+        first = np.exp(state["gap.path"][:, :1]) * normal(size=(count, 2))
+        pairs = [np.einsum("cij,cj->ci", np.linalg.cholesky(cov), first)]
+        for shock in shocks["gap"].T[1:]:
+            pairs.append(np.einsum("cij,cj->ci", companion, pairs[-1]) + np.outer(shock, [1, 0]))
+        state["gap"], state["gap_before"] = np.array(pairs).T
+
+        if self.backward:
+            state["inflation_ar"] = normal(LAG_MEAN, LAG_SD, (count, 3))
+        else:
+            lag = truncated(lambda n: normal(LAG_MEAN, LAG_SD, n), lambda r: abs(r) < 1, count)
+            temporary = shocks["temporary"]
+            temporary[:, 0] /= np.sqrt(1 - lag**2)
+            for t in range(1, DATES):
+                temporary[:, t] += lag * temporary[:, t - 1]
+            state |= {"temporary": temporary, "inflation_ar": lag[:, None]}
+        return state | self.tuning(count)
+
+    def tuning(self, count):
+        tuning = {f"{name}.log_blur": np.zeros(count) for name in self.volatilities}
+        for name, size in (("real", 4), ("inflation", 2 - self.backward)):
+            root = np.tile(0.25 * np.eye(size), (count, 1, 1))
+            zeros = np.zeros(count)
+            parts = {"count": zeros, "centre": root[:, 0], "root": root, "log_scale": zeros}
+            tuning |= {f"{name} parameters.{part}": value for part, value in parts.items()}
+        return tuning
+
+    @staticmethod
+    def companion(first_and_sum):
+        first, total = first_and_sum.T
+        return np.moveaxis([[first, total - first], [np.ones_like(first), 0 * first]], -1, 0)
+
+    def means(self, state):
+        weights = np.linalg.inv(np.eye(2) - DISCOUNT * self.companion(state["gap_ar"]))[:, 0]
+        slack = weights[:, :1] * state["gap"] + weights[:, 1:] * state["gap_before"]
+        if self.by_unemployment:
+            slack = -state["okun.path"] * slack
+        if self.backward:
+            rest = state["inflation_ar"] @ self.lags.T
+        else:
+            rest = state["trend_inflation"] + state["temporary"]
+        return {
+            "output": state["potential"] + state["gap"],
+            "inflation": rest + state["phillips.path"] * slack,
+            "unemployment": state["nairu"] + state["okun.path"] * state["gap"],
+        }
+
+    def draw_data(self, generator, state):
+        return {
+            role: mean + state[f"{role}.noise"][:, None] * generator.normal(size=mean.shape)
+            for role, mean in self.means(state).items()
+        }
+
+    def statistics(self, state, data):
+        found = {name: state[name] for name in ("gap_ar", "inflation_ar")}
+        for role, mean in self.means(state).items():
+            found[f"{role} noise"] = noise = state[f"{role}.noise"]
+            found[f"{role} errors"] = (data[role] - mean)[:, :SHORTEST] / noise[:, None]
+        for name, (*_, inclusion) in self.walks.items():
+            found[f"{name} path"] = state[f"{name}.path"][:, :SHORTEST]
+            if inclusion:
+                step = state[f"{name}.step"]
+                found[f"{name} step"] = np.column_stack([step, step > 0])
+        for name in self.volatilities:
+            level, sd = state[name][:, :SHORTEST], np.exp(state[f"{name}.path"][:, :SHORTEST])
+            found[name] = np.column_stack([level, np.diff(level, prepend=0) / sd])
+        found["gap before"] = state["gap_before"][:, 0] / np.exp(state["gap.path"][:, 0])
+        return found
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"by_unemployment": True, "offset": 0.15}, {"backward": True, "constant": True}],
+    ids=["baseline", "unemployment gap with an offset", "backward curve"],
+)
+def test_a_sweep_keeps_the_joint_distribution(options):
+    assert_passes(Economy(**options), **SIZE)
+
+
+def test_collapsed_moves_that_ignore_the_offset_fail(monkeypatch):
+    monkeypatch.setattr(Steps, "_offset_weight", lambda *_: 0.0)
+    assert_fails(Economy(offset=0.15), **SIZE)
+
+
+def test_a_phillips_curve_without_the_lagged_gap_fails(monkeypatch):
+    right = trend_cycle_systems.present_value
+
+    def wrong(inputs, state):
+        now, before = right(inputs, state)
+        return now, 0 * before
+
+    monkeypatch.setattr(trend_cycle_systems, "present_value", wrong)
+    assert_fails(Economy(), **SIZE)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from geweke import Joint, assert_fails, assert_passes
 
-from manychain.engine.models import trend_cycle_systems
+from manychain.engine.models import trend_cycle_steps, trend_cycle_systems
 from manychain.engine.models.trend_cycle import TrendCycle
 from manychain.engine.models.trend_cycle_steps import Steps
 
@@ -189,7 +189,9 @@ class Economy(Joint):
     [{}, {"by_unemployment": True, "offset": 0.15}, {"backward": True, "constant": True}],
     ids=["baseline", "unemployment gap with an offset", "backward curve"],
 )
-def test_a_sweep_keeps_the_joint_distribution(options):
+def test_a_sweep_keeps_the_joint_distribution(options, monkeypatch):
+    # Near enough that some chains are barred from the collapsed moves.
+    monkeypatch.setattr(trend_cycle_steps, "_FARTHEST", 1.2)
     assert_passes(Economy(**options), **SIZE)
 
 

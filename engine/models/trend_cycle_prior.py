@@ -28,7 +28,7 @@ TRENDS = ("potential", "trend_inflation", "nairu")
 COMPONENTS = (*SLOPES, "growth", *VOLATILITIES)
 
 # The priors that bear units, for 100 x log output and rates in per cent (Vierke 2015, Table 3.1).
-THESIS_PRIOR = {
+THESIS_PRIOR: dict[str, Any] = {
     "output_noise": 0.1,
     "inflation_noise": 1.0,
     "unemployment_noise": 0.5,

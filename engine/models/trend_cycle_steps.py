@@ -22,6 +22,8 @@ System = Callable[[Chains, Arrays, Arrays], Arrays]
 _BLUR_SCATTER, _BLUR_RATE = 0.6, 0.25
 # A blur tuned while a volatility hardly varies would be too large to move it once it does.
 _LARGEST_LOG_BLUR = 0.9
+# A log volatility this far from its prior mean would cost the Kalman filter its precision.
+_FARTHEST = 9.0
 
 
 @dataclass
@@ -132,7 +134,8 @@ class Steps:
             proposal = {f"{name}.step": step, f"{name}.path": path[:, :, 0]}
             proposed = self._likelihood(system, state | proposal)
             ratio = proposed - current + self._offset_weight(name, path[:, :, 0], old)
-            taken = accept(chains, f"{name} path", ratio)
+            barred = self._is_far(name, path[:, :, 0]) | self._is_far(name, old)
+            taken = accept(chains, f"{name} path", xp.where(barred, -xp.inf, ratio))
             current = xp.where(taken, proposed, current)
             self._take(taken, proposal)
             if chains.warming_up:
@@ -144,20 +147,23 @@ class Steps:
         """A volatility's indicator and step s.d., with its standard walk held fixed."""
         xp, state = self.chains.xp, self.state
         old, step = state[f"{name}.path"], state[f"{name}.step"]
+        inside = self.chains.inside(old.shape[1])
         # A constant volatility leaves its standard walk to the prior.
         free = normal(self.chains, old.shape[1]).cumsum(axis=1)
         walk = xp.where(step[:, None] > 0.0, (old - old[:, :1]) / step[:, None], free - free[:, :1])
+        walk, barred = xp.where(inside, walk, 0.0), self._is_far(name, old)
 
         def path(step: Array) -> Array:
             return old[:, :1] + step[:, None] * walk
 
         def log_likelihood(step: Array) -> Array:
             new = path(step)
-            likelihood = self._likelihood(system, state | {f"{name}.path": new})
-            return likelihood + self._offset_weight(name, new, old)
+            density = self._likelihood(system, state | {f"{name}.path": new})
+            density = density + self._offset_weight(name, new, old)
+            return xp.where(barred, 0.0, xp.where(self._is_far(name, new), -xp.inf, density))
 
         step = self.slab(name, "scaled ").move(step, log_likelihood, moves)
-        state |= {f"{name}.step": step, f"{name}.path": path(step)}
+        self._take(~barred, {f"{name}.step": step, f"{name}.path": path(step)})
 
     def draw_volatility(self, name: str, mixture: Mixture) -> None:
         """Given the shocks. A stationary component's first values join by a Metropolis step."""
@@ -210,6 +216,11 @@ class Steps:
             return level[:, 1:] - lag * level[:, :-1], [level[:, 0] * (1.0 - lag[:, 0] ** 2) ** 0.5]
         drift = state["growth.path"][:, :-1] if name == "potential" else 0.0
         return level[:, 1:] - level[:, :-1] - drift, []
+
+    def _is_far(self, name: str, path: Array) -> Array:
+        """Collapsed moves neither enter nor leave this region; `draw_volatility` does both."""
+        far = abs(path - self.inputs[f"{name}.mean"][:, None]) > _FARTHEST
+        return (far & self.chains.inside(path.shape[1])).any(axis=1)
 
     def _offset_weight(self, name: str, new: Array, old: Array) -> Array:
         """Taking e^2 + c for e^2 weights a volatility's prior by exp(-c / 2 sd^2) at each shock.

@@ -18,7 +18,7 @@ INFLATION_STATES = ("phillips.path", "trend_inflation", "temporary")
 OKUN_STATES = ("okun.path", "nairu")
 
 
-def matrix(chains: Chains, rows: Sequence[Sequence[Array | float]]) -> Array:
+def matrix(chains: Chains, rows: Sequence[Sequence[Array]]) -> Array:
     """(chain, date or 1, row, column) from numbers and arrays of (chain,) or (chain, date)."""
     dates = max((e.shape[1] for row in rows for e in row if getattr(e, "ndim", 0) == 2), default=1)
     filled = chains.xp.empty((len(rows), len(rows[0]), chains.count, dates))

@@ -13,7 +13,7 @@ from ..draws import Floats
 from ..experiment import Experiment
 from ..figures import COLOURS, band_figure, grid, years
 from ..run import Run
-from .time_variation_tables import parameter_draws, quantile_table, labelled_draws, show_quantiles
+from .time_variation_tables import labelled_draws, parameter_draws, quantile_table, show_quantiles
 
 _LAG = 20
 # The title of each path, by its variable and label.
@@ -103,7 +103,7 @@ def parameters(experiment: Experiment, run: Run) -> None:
     left.invert_yaxis()
     shown = [("cycle", "gap"), ("trend", "trend_inflation"), ("trend", "nairu"), ("slope", "okun")]
     shown += [("shock_sd", "gap"), ("shock_sd", "temporary")]
-    x = years(run.posterior["date"].to_numpy())
+    x = years(run.posterior["date"].to_numpy().tolist())
     for path, colour in zip(shown, COLOURS, strict=True):
         by_date = np.moveaxis(labelled_draws(run, *path), -1, 0)
         right.plot(x, autocorrelation(by_date), color=colour, linewidth=0.9, label=_TITLES[path])

@@ -134,6 +134,8 @@ class Economy(Joint):
 
     def tuning(self, count):
         tuning = {f"{name}.log_blur": np.zeros(count) for name in self.volatilities}
+        information = np.tile(np.linspace(0.2, 2, DATES), (count, 1))
+        tuning |= {f"{name}.information": information for name in self.volatilities}
         for name, size in (("real", 4), ("inflation", 2 - self.backward)):
             root = np.tile(0.25 * np.eye(size), (count, 1, 1))
             zeros = np.zeros(count)

@@ -98,7 +98,8 @@ class TrendCycle(TrendCyclePrior):
             walk = normal(chains, zeros.shape[1]).cumsum(axis=1) * state[f"{name}.step"][:, None]
             state[f"{name}.path"] = inputs[f"{name}.mean"][:, None] + walk
         state |= dict.fromkeys(self.present([*VOLATILITIES, "gap_before"]), zeros)
-        state |= {f"{name}.log_blur": zeros[:, 0] + 0.5 for name in self.present(VOLATILITIES)}
+        for name in self.present(VOLATILITIES):
+            state |= {f"{name}.log_blur": zeros[:, 0], f"{name}.information": zeros + 0.5}
         # With no slope, the first gap owes nothing to the missing trend in inflation.
         state["phillips.path"] = zeros
         # Any sum in (-1, 1) is stationary with a second lag in (-1, 0].

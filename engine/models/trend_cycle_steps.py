@@ -14,14 +14,15 @@ from ..blocks.selection import SpikeAndSlab, draw_selectable_walk
 from ..blocks.volatility import Mixture, Volatility
 from ..model import Arrays
 from . import trend_cycle_systems as systems
-from .trend_cycle_prior import ROLES, SLOPES
+from .trend_cycle_prior import ROLES, SLOPES, VOLATILITIES
 
 System = Callable[[Chains, Arrays, Arrays], Arrays]
 
 # In `move_volatilities`: the scatter of the log blur, and the acceptance rate that it is tuned to.
 _BLUR_SCATTER, _BLUR_RATE = 0.6, 0.25
 # A blur tuned while a volatility hardly varies would be too large to move it once it does.
-_LARGEST_LOG_BLUR = 0.9
+_LARGEST_LOG_BLUR = 0.0
+_LEAST_INFORMATION = 1e-4
 # A log volatility this far from its prior mean would cost the Kalman filter its precision.
 _FARTHEST = 9.0
 
@@ -123,6 +124,7 @@ class Steps:
             old, log_blur = state[f"{name}.path"], state[f"{name}.log_blur"]
             z = normal(chains, 1 + old.shape[1])[:, :, None]
             blur = xp.exp(log_blur[:, None, None] + _BLUR_SCATTER * z[:, :1])
+            blur = blur * state[f"{name}.information"][:, :, None] ** -0.5
             step, path, _ = draw_selectable_walk(
                 self.slab(name, "blurred "),
                 state[f"{name}.step"],
@@ -139,9 +141,23 @@ class Steps:
             current = xp.where(taken, proposed, current)
             self._take(taken, proposal)
             if chains.warming_up:
-                # A constant volatility is easy to move, and says nothing about the right blur.
-                excess = xp.where(step > 0.0, taken - _BLUR_RATE, 0.0) / chains.sweep**0.5
-                state[f"{name}.log_blur"] = xp.minimum(log_blur + excess, _LARGEST_LOG_BLUR)
+                self._tune_blur(name, xp.where(step > 0.0, taken - _BLUR_RATE, 0.0))
+
+    def _tune_blur(self, name: str, excess_rate: Array) -> None:
+        """Its size follows the acceptance rate; it is wider at dates when noise hides the shocks.
+
+        `information` is a rough guess at what a date says about its log volatility.
+        """
+        chains, xp, state = self.chains, self.chains.xp, self.state
+        log_blur = state[f"{name}.log_blur"] + excess_rate / chains.sweep**0.5
+        state[f"{name}.log_blur"] = xp.minimum(log_blur, _LARGEST_LOG_BLUR)
+        path, old = state[f"{name}.path"], state[f"{name}.information"]
+        variance = xp.exp(2.0 * xp.where(chains.inside(path.shape[1]), path, 0.0))
+        share = variance / (variance + systems.noise(state, VOLATILITIES[name])[:, None] ** 2)
+        from_offset = xp.minimum(self.inputs[f"{name}.offset"] / variance, 1.0)
+        guess = share**2 + from_offset + _LEAST_INFORMATION
+        # A running mean that forgets the start.
+        state[f"{name}.information"] = old + (guess - old) * 3.0 / (chains.sweep + 5.0)
 
     def move_amplitude(self, name: str, system: System, moves: int) -> None:
         """A volatility's indicator and step s.d., with its standard walk held fixed."""

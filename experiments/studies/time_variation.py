@@ -53,7 +53,8 @@ def carry_out(experiment: Experiment, files: Mapping[str, Path]) -> None:
     held = free.replace(constant_trend_volatility=True)
 
     def sample(name: str, model: TrendCycle, draws: int, data: Any = us, **options: Any) -> Run:
-        usual = {"chains": 4, "burn": 300, "thin": 2, "keep": ["included", "first_value"]}
+        chains = 2 if experiment.quick else 4
+        usual = {"chains": chains, "burn": 300, "thin": 2, "keep": ["included", "first_value"]}
         return experiment.sample(name, model, data, draws=draws, **usual | options)
 
     experiment.section(
@@ -62,7 +63,7 @@ def carry_out(experiment: Experiment, files: Mapping[str, Path]) -> None:
         "eight indicators, and with the three trends' volatilities held constant. A marked row "
         "has an indicator that the chains disagree on; read it with its Monte Carlo error.",
     )
-    search = sample("search", free, 1100, sweep=GRID)
+    search = sample("search", free, 900, sweep=GRID)
     searched = tables.inclusion_grid(experiment, search, held=False)
     tables.inclusion_grid(experiment, sample("held", held, 450, sweep=GRID), held=True)
     tables.model_probabilities(experiment, search)
@@ -78,8 +79,8 @@ def carry_out(experiment: Experiment, files: Mapping[str, Path]) -> None:
     parsimonious = sample(
         "parsimonious",
         held.replace(inclusion=1, include_phillips=0),
-        900,
-        thin=5,
+        800,
+        thin=3,
         sweep={"discount": [free.discount, 0.0]},
         keep=[name for name in free.variables if name != "included"],
     )

@@ -105,7 +105,7 @@ def parameters(experiment: Experiment, run: Run) -> None:
     shown += [("shock_sd", "gap"), ("shock_sd", "temporary")]
     x = years(run.posterior["date"].to_numpy().tolist())
     for path, colour in zip(shown, COLOURS, strict=True):
-        by_date = np.moveaxis(labelled_draws(run, *path), -1, 0)
+        by_date = labelled_draws(run, *path)
         right.plot(x, autocorrelation(by_date), color=colour, linewidth=0.9, label=_TITLES[path])
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     caption = f"Figure 3.3: autocorrelation of the kept draws at lag {_LAG}."

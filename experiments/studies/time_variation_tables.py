@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...engine.models.trend_cycle_prior import COMPONENTS, ROLES, TRENDS, VOLATILITIES
-from ..draws import Floats
+from ..draws import CaseDraws, Floats
 from ..experiment import Experiment
 from ..run import Run
 from ..statistics import describe, unconverged
@@ -22,10 +22,13 @@ _SMALLEST_SHOWN = 0.02
 
 
 def labelled_draws(run: Run, variable: str, label: str, case: int = 0) -> Floats:
-    """(chain, draw) or (chain, draw, date), without any failed chain, which the report names."""
-    values = run.posterior[variable].sel(case=case)
-    (dim,) = set(values.dims) - {"chain", "draw", "date"}
-    return np.asarray(values.sel({dim: label}).dropna("chain").transpose("chain", "draw", ...))
+    """(chain, draw) or (date, chain, draw), without any failed chain, which the report names."""
+    with run._analysis.open() as posterior:
+        dims, draws = posterior.variables[variable].dims, CaseDraws(posterior, case)
+        place = posterior.labels[dims[-1]].index(label)
+        dates = draws.dates() if "date" in dims else []
+        values = np.concatenate([*draws.gather([variable], dates, lambda each: each[..., place])])
+    return values if dates else values[0]
 
 
 def parameter_draws(run: Run) -> dict[str, Floats]:

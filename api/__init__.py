@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .engine.models.natural_rate import NaturalRate as NaturalRate
     from .engine.models.panel_volatility import PanelVolatility as PanelVolatility
     from .engine.models.stock_watson import StockWatson as StockWatson
+    from .engine.models.trend_cycle import TrendCycle as TrendCycle
     from .engine.models.tvp_var import TVPVAR as TVPVAR
     from .experiments import panel as panel
     from .experiments.launch import open_run as open  # noqa: F401
@@ -30,11 +31,12 @@ _HOMES = {
     "EngineError": "gpu_kernels.errors:EngineError",
     "InputError": "storage.errors:InputError",
     "NaturalRate": "engine.models.natural_rate:NaturalRate",
-    "StockWatson": "engine.models.stock_watson:StockWatson",
     "PanelVolatility": "engine.models.panel_volatility:PanelVolatility",
     "Run": "experiments.run:Run",
     "StateSpace": "engine.linear_gaussian:StateSpace",
+    "StockWatson": "engine.models.stock_watson:StockWatson",
     "TVPVAR": "engine.models.tvp_var:TVPVAR",
+    "TrendCycle": "engine.models.trend_cycle:TrendCycle",
     "datasets": "storage.datasets:",
     "open": "experiments.launch:open_run",
     "panel": "experiments.panel:",

@@ -44,13 +44,13 @@ cat("\\n", 400 / (seconds(420) - set_up))
 """
 
 
-def bvarsv_rate(data: Path) -> float | None:
-    """Sweeps for each second of CPU time, without its set-up; None if it is not installed."""
+def has_bvarsv() -> bool:
     if not shutil.which("Rscript"):
-        return None
-    command = ["Rscript", "-e", _BVARSV, str(data)]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    if done.returncode and "no package called" in done.stderr:
-        return None
-    done.check_returncode()
-    return float(done.stdout.split()[-1])
+        return False
+    probe = ["Rscript", "-e", "library(bvarsv)"]
+    return subprocess.run(probe, capture_output=True, check=False).returncode == 0
+
+
+def bvarsv_rate(data: Path) -> float:
+    """Sweeps for each second of CPU time, without its set-up."""
+    return float(subprocess.check_output(["Rscript", "-e", _BVARSV, data], text=True).split()[-1])

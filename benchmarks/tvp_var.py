@@ -7,9 +7,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from peers import Yardstick, bvarsv_rate
+from peers import Yardstick, bvarsv_rate, has_bvarsv
 from timing import REPEATS, per_yardstick, spread, sweep_rate
 
 import manychain as mc
@@ -19,8 +20,8 @@ FILE = Path(__file__).parents[1] / "tests" / "data" / "three_series.csv"
 
 def speed(yardstick: Yardstick) -> None:
     data, peer = mc.read(FILE), None
-    if bvarsv_rate(FILE):
-        rate, ratios = per_yardstick(yardstick, lambda: bvarsv_rate(FILE) or 0, 3)
+    if has_bvarsv():
+        rate, ratios = per_yardstick(yardstick, lambda: bvarsv_rate(FILE), 3)
         peer = statistics.median(ratios)
         print(f"bvarsv: {rate:,.0f} sweeps per CPU-second, {spread(ratios)} per yardstick draw")
     else:
@@ -43,8 +44,15 @@ def speed(yardstick: Yardstick) -> None:
 def threads(_: Yardstick) -> None:
     timed = functools.partial(sweep_rate, mc.TVPVAR(), mc.read(FILE), clock=time.perf_counter)
     timed(1, 10)
-    gains = [timed(64, 1280, threads=2) / timed(64, 1280, threads=1) for _ in range(REPEATS)]
+    gains, ceilings = [], []
+    # Two separate processes show how much of a second core this machine gives at the time.
+    with ProcessPoolExecutor(2) as pool:
+        for _ in range(REPEATS):
+            one = timed(64, 1280, threads=1)
+            gains.append(timed(64, 1280, threads=2) / one)
+            ceilings.append(2 * min(pool.map(timed, [32, 32], [1280, 1280])) / one)
     print(f"native, 64 chains: two threads are {spread(gains)} times one, by the wall clock")
+    print(f"native, 64 chains: two processes of 32 are {spread(ceilings)} times one thread")
 
 
 def memory(_: Yardstick) -> None:

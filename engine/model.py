@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NoReturn, Self
 
 import pandas as pd
 import pydantic
@@ -50,8 +50,11 @@ class Problem:
 
 
 class _OnlyInPrepare:
-    def __repr__(self) -> str:
-        return "<a prior setting: pass it to the sweep through Problem.fixed>"
+    def _refuse(self, *_: object) -> NoReturn:
+        raise TypeError("A sweep cannot read a prior setting; pass it through Problem.fixed.")
+
+    __bool__ = __eq__ = _refuse
+    __hash__ = object.__hash__
 
 
 class Model(Settings):

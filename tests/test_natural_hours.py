@@ -4,8 +4,8 @@ import pytest
 from support import tiny_schedules
 
 import manychain as mc
-from manychain.experiments.studies import natural_hours_data as sources
 from manychain.experiments.studies import run_studies
+from manychain.experiments.studies.natural_hours import data as sources
 
 MONTHS = pd.period_range("1968-01", "2015-02", freq="M", name="DATE")
 QUARTERS = pd.period_range("1968Q1", "2015Q1", freq="Q", name="DATE")

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import manychain as mc
-from manychain.experiments.studies.natural_hours_regression import (
+from manychain.experiments.studies.natural_hours.regression import (
     least_squares,
     quandt_andrews,
     twice_log_bayes_factor,

@@ -8,8 +8,8 @@ from manychain.experiments import pages
 from manychain.experiments.experiment import Experiment
 from manychain.experiments.studies import output_volatility_data, run_studies
 from manychain.experiments.studies.output_volatility import THESIS
-from manychain.experiments.studies.output_volatility_data import BUNDLED, GROWTH, TAXES, load_panel
-from manychain.experiments.studies.output_volatility_effects import counterfactual, mean_group
+from manychain.experiments.studies.output_volatility.data import BUNDLED, GROWTH, TAXES, load_panel
+from manychain.experiments.studies.output_volatility.effects import counterfactual, mean_group
 
 pytestmark = pytest.mark.filterwarnings("ignore::manychain.ConvergenceWarning")
 COUNTRIES = ["Germany", "Korea"]

@@ -2,11 +2,8 @@ import numpy as np
 import pytest
 from geweke import Joint, assert_fails, assert_passes
 
-from manychain.engine.models import (
-    panel_volatility,
-    panel_volatility_shocks,
-    panel_volatility_trend,
-)
+from manychain.engine.models import panel_volatility
+from manychain.engine.models.panel_volatility import trend as panel_volatility_trend
 
 DATES = 8
 LAGS = (0.8, -0.3)
@@ -94,7 +91,13 @@ class OnlyTrades(panel_volatility.PanelVolatility):
             state["sigma_mu"], panel_volatility._volatility(state)
         )
         path = trend.draw_path(sigma_mu, np.exp(moved.log_sd))
-        return state | vars(moved) | {"trend": path, "sigma_mu": sigma_mu}
+        return state | {
+            "trend": path,
+            "sigma_mu": sigma_mu,
+            "sigma_h": moved.step_sd,
+            "h0_and_beta": moved.first,
+            "log_sd": moved.log_sd,
+        }
 
 
 class TradeJoint(PanelJoint):
@@ -110,7 +113,7 @@ class TradeJoint(PanelJoint):
 @pytest.fixture(autouse=True)
 def _every_move_often(monkeypatch):
     monkeypatch.setattr(panel_volatility_trend, "_SWEEPS_PER_TRADE", 2)
-    monkeypatch.setattr(panel_volatility_shocks, "_SWEEPS_PER_SEARCH", 2)
+    monkeypatch.setattr(panel_volatility, "_SWEEPS_PER_SEARCH", 2)
 
 
 @pytest.mark.parametrize("covariates", [0, 3])
@@ -128,7 +131,7 @@ def test_a_trend_step_that_is_not_counted_is_caught(monkeypatch):
 
 def test_the_collapsed_move_passes_alone_but_not_with_a_wrong_jacobian(monkeypatch):
     assert_passes(TradeJoint(3))
-    monkeypatch.setattr(panel_volatility_trend, "_dimensions", lambda _, v: v.h0_and_beta.shape[1])
+    monkeypatch.setattr(panel_volatility_trend, "_dimensions", lambda _, v: v.first.shape[1])
     assert_fails(TradeJoint(3))
 
 

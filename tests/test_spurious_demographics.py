@@ -5,7 +5,7 @@ from support import tiny_schedules
 
 import manychain as mc
 from manychain.experiments.studies import run_studies
-from manychain.experiments.studies.spurious_demographics_data import G7
+from manychain.experiments.studies.spurious_demographics.data import G7
 
 pytestmark = pytest.mark.filterwarnings("ignore::manychain.ConvergenceWarning")
 

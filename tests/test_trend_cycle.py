@@ -5,7 +5,7 @@ from support import quick
 
 import manychain as mc
 from manychain.engine.models.trend_cycle import TrendCycle
-from manychain.engine.models.trend_cycle_prior import COMPONENTS, THESIS_PRIOR, TRENDS
+from manychain.engine.models.trend_cycle.prior import COMPONENTS, THESIS_PRIOR, TRENDS
 from manychain.experiments.studies.time_variation import us_data
 
 VARIANTS = [{}, {"phillips_curve": "backward", "slack": "unemployment"}]

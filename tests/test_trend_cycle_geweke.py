@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from geweke import Joint, assert_fails, assert_passes
 
-from manychain.engine.models import trend_cycle_steps, trend_cycle_systems
 from manychain.engine.models.trend_cycle import TrendCycle
-from manychain.engine.models.trend_cycle_steps import Steps
+from manychain.engine.models.trend_cycle import steps as trend_cycle_steps
+from manychain.engine.models.trend_cycle import systems as trend_cycle_systems
+from manychain.engine.models.trend_cycle.steps import Steps
 
 DATES, SHORTEST, DISCOUNT, NOISE_COUNT = 6, 4, 0.8, 8.0
 NOISE = {"output": 0.5, "inflation": 0.7, "unemployment": 0.4}

@@ -44,7 +44,7 @@ class SpikeAndSlab:
     def move(self, sd: Array, log_likelihood: Callable[[Array], Array], moves: int = 1) -> Array:
         """Reversible Metropolis moves within the slab, and between it and the spike."""
         chains, xp = self.chains, self.chains.xp
-        current = log_likelihood(sd)
+        current = log_likelihood(sd) if moves else None
         for _ in range(moves):
             z, was_off = normal(chains, 2), sd == 0.0
             turns_off = ~was_off & (z[:, 0] > 0.0) & (self.inclusion < 1.0)
@@ -102,8 +102,3 @@ def draw_selectable_walk(
 
     sd = prior.move(sd, log_likelihood, moves)
     return sd, *smooth_drifting(chains, y, drift_scale=sd[:, None, None] * walks, **system)
-
-
-def with_random_sign(chains: Chains, sd: Array) -> Array:
-    """The non-centred s.d., whose posterior is symmetric about zero. sd: (chain, k)."""
-    return sd * chains.xp.sign(normal(chains, sd.shape[1]))

@@ -62,16 +62,11 @@ class Indicators:
 
 @dataclass(frozen=True)
 class Volatility:
-    """log s.d. = x b, where b[0] may be a random walk with the step s.d. `step_sd`."""
+    """log s.d. = x b, or a level alone, where b[0] may be a random walk."""
 
     step_sd: Array  # (chain,)
-    coefficients: Array  # (chain, date, k)
-
-    def log_sd(self, x: Array | None = None) -> Array:
-        """(chain, date, 1)"""
-        if x is None:
-            return self.coefficients
-        return sum(x[..., i : i + 1] * self.coefficients[..., i : i + 1] for i in range(x.shape[2]))
+    first: Array  # (chain, k): b at the first date
+    log_sd: Array  # (chain, date, 1)
 
     def redraw(
         self,
@@ -82,19 +77,21 @@ class Volatility:
         x: Array | None = None,
         **walk: Any,
     ) -> "Volatility":
-        """Given shocks (chain, date, 1), NaN where there is none, and offset (chain, 1).
+        """The mixture's indicators, and then the walk's indicator, step s.d. and b as one block.
 
-        `walk` is the first date's mean and root, and the moves, of `draw_selectable_walk`.
+        shocks: (chain, date, 1), which may be NaN if there is no x; offset: (chain, 1). `walk` is
+        the first date's mean and root, and the moves, of `draw_selectable_walk`.
         """
         chains = prior.chains
-        indicators = Indicators(chains, shocks, 2.0 * self.log_sd(x), offset, mixture)
+        indicators = Indicators(chains, shocks, 2.0 * self.log_sd, offset, mixture)
         y, noise_sd = 0.5 * indicators.observations, 0.5 * indicators.noise_sd
-        step_sd, path, _ = draw_selectable_walk(
+        step_sd, path, residuals = draw_selectable_walk(
             prior, self.step_sd, y, x=x, noise_sd=noise_sd, **walk
         )
-        proposal = Volatility(step_sd, path)
-        taken = indicators.accepts(2.0 * proposal.log_sd(x))
+        log_sd = path if x is None else y - residuals
+        taken = indicators.accepts(2.0 * log_sd)
         return Volatility(
             choose(chains, taken, step_sd, self.step_sd),
-            choose(chains, taken, path, self.coefficients),
+            choose(chains, taken, path[:, 0], self.first),
+            choose(chains, taken, log_sd, self.log_sd),
         )

@@ -74,7 +74,9 @@ def _count_factors(steps: pd.DataFrame) -> int:
     """CD alone stops at one factor, since the loadings of the rest then average about zero."""
     dates, units = steps.shape
     counts = np.arange(1 + min(_MOST_FACTORS, steps.count(axis=1).min() // 4, dates // 4))
-    shares = [(_idiosyncratic(steps, count) ** 2).mean() / (steps**2).mean() for count in counts]
+    shares = [
+        (_idiosyncratic(steps, int(count)) ** 2).mean() / (steps**2).mean() for count in counts
+    ]
     unexplained = np.mean(shares, axis=1)
     penalty = counts * (units + dates - counts) * np.log(units * dates) / (units * dates)
     factors = int(np.argmin(unexplained + unexplained[-1] * penalty))

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...engine.models.trend_cycle_prior import COMPONENTS, ROLES, TRENDS, VOLATILITIES
-from ..draws import CaseDraws, Floats
-from ..experiment import Experiment
-from ..run import Run
-from ..statistics import describe, unconverged
+from ....engine.models.trend_cycle.prior import COMPONENTS, ROLES, TRENDS, VOLATILITIES
+from ...draws import CaseDraws, Floats
+from ...experiment import Experiment
+from ...run import Run
+from ...statistics import describe, unconverged
 
 QUANTILES = {"median": 0.5, "2.5%": 0.025, "97.5%": 0.975}
 _PRIORS = {"inclusion": "p0", "slab_variance": "A0"}

@@ -8,13 +8,12 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ...engine.models.stock_watson import StockWatson
-from .. import figures
-from ..experiment import Experiment
-from ..panel.volatility import MEASURED_FROM, instantaneous_sd, jackknife_error
-from . import spurious_demographics_data as data
-from . import spurious_demographics_tables as tables
-from .study import OptionalFile, Study
+from ....engine.models.stock_watson import StockWatson
+from ... import figures
+from ...experiment import Experiment
+from ...panel.volatility import MEASURED_FROM, instantaneous_sd, jackknife_error
+from ..study import OptionalFile, Study
+from . import data, tables
 
 _OFFSET = 0.001
 _G7_STAND_IN = (

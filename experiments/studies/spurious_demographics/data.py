@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...storage.datasets import oecd_panel, world_panel
-from ...storage.dates import frequency
-from ...storage.errors import InputError, unknown
-from ...storage.frames import about, select
-from ...storage.tables import read
-from ..panel import hp_volatility
-from ..panel.layout import stacked, unit_samples
+from ....storage.datasets import oecd_panel, world_panel
+from ....storage.dates import frequency
+from ....storage.errors import InputError, unknown
+from ....storage.frames import about, select
+from ....storage.tables import read
+from ...panel import hp_volatility
+from ...panel.layout import stacked, unit_samples
 
 G7 = ["Canada", "France", "Germany", "Italy", "Japan", "United Kingdom", "United States"]
 OECD_VINTAGES = {"PWT 8.1": "rgdp_pwt81", "PWT 8.0": "rgdp_pwt80"}

@@ -7,13 +7,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ...engine.models.trend_cycle_prior import COMPONENTS, TRENDS
-from ...storage.datasets import us_monthly, us_quarterly
-from ..draws import Floats
-from ..experiment import Experiment
-from ..figures import COLOURS, band_figure, grid, years
-from ..run import Run
-from .time_variation_tables import labelled_draws, parameter_draws, quantile_table, show_quantiles
+from ....engine.models.trend_cycle.prior import COMPONENTS, TRENDS
+from ....storage.datasets import us_monthly, us_quarterly
+from ...draws import Floats
+from ...experiment import Experiment
+from ...figures import COLOURS, band_figure, grid, years
+from ...run import Run
+from .tables import labelled_draws, parameter_draws, quantile_table, show_quantiles
 
 _LAG = 20
 # The title of each path, by its variable and label.

@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.special import logsumexp
 from statsmodels.regression.linear_model import OLS
 
-from ...storage.errors import InputError
-from ..draws import Floats
+from ....storage.errors import InputError
+from ...draws import Floats
 
 STATISTICS = ("MaxF", "ExpF", "AveF")
 NULL_DRAWS = 20_000

@@ -3,18 +3,18 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ...gpu_kernels.chains import Chains
-from ...gpu_kernels.distributions import normal
-from ...gpu_kernels.kernel import Array
-from ...gpu_kernels.state_space import smooth_states, state_likelihood
-from ..blocks.adaptive import AdaptiveMetropolis
-from ..blocks.metropolis import accept, choose
-from ..blocks.regression import is_stationary
-from ..blocks.selection import SpikeAndSlab, draw_selectable_walk
-from ..blocks.volatility import Mixture, Volatility
-from ..model import Arrays
-from . import trend_cycle_systems as systems
-from .trend_cycle_prior import ROLES, SLOPES, VOLATILITIES
+from ....gpu_kernels.chains import Chains
+from ....gpu_kernels.distributions import normal
+from ....gpu_kernels.kernel import Array
+from ....gpu_kernels.state_space import smooth_states, state_likelihood
+from ...blocks.adaptive import AdaptiveMetropolis
+from ...blocks.metropolis import accept, choose
+from ...blocks.regression import is_stationary
+from ...blocks.selection import SpikeAndSlab, draw_selectable_walk
+from ...blocks.volatility import Mixture, Volatility
+from ...model import Arrays
+from . import systems
+from .prior import ROLES, SLOPES, VOLATILITIES
 
 System = Callable[[Chains, Arrays, Arrays], Arrays]
 
@@ -187,7 +187,7 @@ class Steps:
         path = self.state[f"{name}.path"]
         shocks = xp.full(path.shape, xp.nan)
         shocks[:, 1:], starts = self._shocks(name)
-        drawn = Volatility(self.state[f"{name}.step"], path[:, :, None]).redraw(
+        drawn = Volatility(self.state[f"{name}.step"], path[:, :1], path[:, :, None]).redraw(
             self.slab(name),
             shocks[:, :, None],
             self.inputs[f"{name}.offset"],
@@ -195,11 +195,11 @@ class Steps:
             moves=2,
             **self._first_value(name),
         )
-        proposal = {f"{name}.step": drawn.step_sd, f"{name}.path": drawn.log_sd()[:, :, 0]}
+        proposal = {f"{name}.step": drawn.step_sd, f"{name}.path": drawn.log_sd[:, :, 0]}
         if not starts:
             self.state |= proposal
             return
-        new, old = xp.exp(drawn.log_sd()[:, 0, 0]), xp.exp(path[:, 0])
+        new, old = xp.exp(drawn.log_sd[:, 0, 0]), xp.exp(path[:, 0])
         ratio = sum(self._scaled_normal(v, new) - self._scaled_normal(v, old) for v in starts)
         self._take(accept(chains, "first volatility", ratio), proposal)
 

@@ -6,16 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from ...engine.models.trend_cycle import TrendCycle
-from ...engine.models.trend_cycle_prior import THESIS_PRIOR
-from ...storage.datasets import us_quarterly
-from ...storage.errors import InputError
-from ...storage.tables import read
-from ..experiment import Experiment
-from ..run import Run
-from . import time_variation_figures as figures
-from . import time_variation_tables as tables
-from .study import OptionalFile, Study
+from ....engine.models.trend_cycle import TrendCycle
+from ....engine.models.trend_cycle.prior import THESIS_PRIOR
+from ....storage.datasets import us_quarterly
+from ....storage.errors import InputError
+from ....storage.tables import read
+from ...experiment import Experiment
+from ...run import Run
+from ..study import OptionalFile, Study
+from . import figures, tables
 
 FIRST, LAST = "1959Q2", "2014Q3"
 BASELINE = "core PCE"

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...gpu_kernels.chains import Chains
-from ...gpu_kernels.distributions import normal
-from ...gpu_kernels.kernel import Array
-from ...gpu_kernels.state_space import smooth_states, state_likelihood
-from ..blocks.metropolis import accept
-from ..blocks.regression import draw_sd
-from ..model import Arrays
-from .panel_volatility_shocks import ShockVolatility
+from ....gpu_kernels.chains import Chains
+from ....gpu_kernels.distributions import normal
+from ....gpu_kernels.kernel import Array
+from ....gpu_kernels.state_space import smooth_states, state_likelihood
+from ...blocks.metropolis import accept
+from ...blocks.regression import draw_sd
+from ...blocks.volatility import Volatility
+from ...model import Arrays
 
 _TRANSITION = np.array([[[0, 1, 0], [0, 0, 1], [0, 0, 1]]])
 _NEWEST = np.array([[[0], [0], [1]]])
@@ -40,9 +40,9 @@ def trend_prior(mean: float, sd: float, variance: float, shape: float) -> Arrays
     }
 
 
-def _dimensions(chains: Chains, volatility: ShockVolatility) -> Array:
+def _dimensions(chains: Chains, volatility: Volatility) -> Array:
     """How many parameters a stretch scales: h0, beta, and sigma_h unless it is zero."""
-    return volatility.h0_and_beta.shape[1] + chains.xp.sign(volatility.sigma_h)
+    return volatility.first.shape[1] + chains.xp.sign(volatility.step_sd)
 
 
 @dataclass(frozen=True)
@@ -64,9 +64,7 @@ class Trend:
         count = self.inputs["trend.count"] + self.chains.length + 1.0
         return draw_sd(self.chains, squares[:, None], count[:, None])[:, 0]
 
-    def trade_variance(
-        self, sigma_mu: Array, volatility: ShockVolatility
-    ) -> tuple[Array, ShockVolatility]:
+    def trade_variance(self, sigma_mu: Array, volatility: Volatility) -> tuple[Array, Volatility]:
         """Moves variance between trend and shocks, with the path integrated out; redraw it next.
 
         Where volatility is low the trend hugs the data, and the small gaps keep volatility low. The
@@ -76,11 +74,11 @@ class Trend:
         chains, inputs, xp = self.chains, self.inputs, self.chains.xp
         if (chains.sweep - 1) % _SWEEPS_PER_TRADE:
             return sigma_mu, volatility
-        size, observation = volatility.h0_and_beta.shape[1], self._observation()
+        size, observation = volatility.first.shape[1], self._observation()
         level = inputs["log_growth_sd"][:, None, None]
         pivot = level[:, 0] * chains.constant(np.eye(size)[0])
         swing = volatility.log_sd - level
-        first, prior_mean = volatility.h0_and_beta - pivot, inputs["volatility.mean"] - pivot
+        first, prior_mean = volatility.first - pivot, inputs["volatility.mean"] - pivot
         prior_sd = xp.diagonal(inputs["volatility.root"], axis1=1, axis2=2)
         dimensions = _dimensions(chains, volatility)
 
@@ -90,7 +88,7 @@ class Trend:
             return (
                 state_likelihood(chains, noise_sd=shock_sd, **observation, **self._steps(step_sd))
                 - 0.5 * (((stretch[:, None] * first - prior_mean) / prior_sd) ** 2).sum(axis=1)
-                - 0.5 * (stretch * volatility.sigma_h / inputs["walk.slab_sd"]) ** 2
+                - 0.5 * (stretch * volatility.step_sd / inputs["walk.slab_sd"]) ** 2
                 + dimensions * xp.log(stretch)
                 - inputs["trend.count"] * xp.log(step_sd)
                 - 0.5 * inputs["trend.squares"] / step_sd**2
@@ -107,8 +105,8 @@ class Trend:
             stretch = xp.where(taken, new_stretch, stretch)
             sigma_mu = xp.where(taken, new_sigma_mu, sigma_mu)
             current = xp.where(taken, proposed, current)
-        return sigma_mu, ShockVolatility(
-            stretch * volatility.sigma_h,
+        return sigma_mu, Volatility(
+            stretch * volatility.step_sd,
             pivot + stretch[:, None] * first,
             level + stretch[:, None, None] * swing,
         )

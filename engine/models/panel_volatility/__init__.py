@@ -14,25 +14,29 @@ import numpy as np
 import pandas as pd
 import pydantic
 
-from ...gpu_kernels.chains import Chains
-from ...gpu_kernels.distributions import normal
-from ...gpu_kernels.kernel import Array
-from ...storage.datasets import oecd_panel
-from ...storage.errors import InputError, unknown
-from ...storage.run_layout import Variable
-from ..blocks.metropolis import choose
-from ..blocks.regression import draw_coefficients, is_stationary
-from ..blocks.volatility import MIXTURE_HELP, OFFSET_HELP, Mixture, offsets
-from ..model import Arrays, Model, Problem, Schedule
-from ..samples import common_sample, require_variation
-from ..settings import Names, prior, structural
-from .panel_volatility_shocks import ShockVolatility, WalkSearch
-from .panel_volatility_trend import Trend, innovations, trend_prior
+from ....gpu_kernels.chains import Chains
+from ....gpu_kernels.distributions import normal
+from ....gpu_kernels.kernel import Array
+from ....storage.datasets import oecd_panel
+from ....storage.errors import InputError, unknown
+from ....storage.run_layout import Variable
+from ...blocks.metropolis import choose
+from ...blocks.regression import draw_coefficients, is_stationary
+from ...blocks.selection import SpikeAndSlab
+from ...blocks.volatility import MIXTURE_HELP, OFFSET_HELP, Mixture, Volatility, offsets
+from ...model import Arrays, Model, Problem, Schedule
+from ...samples import common_sample, require_variation
+from ...settings import Names, prior, structural
+from .trend import Trend, innovations, trend_prior
 
 _LAGS = 2
 _FEWEST_ROWS = 10
 # Where jumps into the slab are aimed: annual log volatility seldom moves much faster or slower.
 _TYPICAL_STEP = 0.12
+# A move on delta and sigma_h costs a pass of the filter, so only some sweeps make any.
+_SWEEPS_PER_SEARCH, _SEARCH_MOVES = 3, 3
+# The state's names for the parts of a `Volatility`.
+_VOLATILITY = ("sigma_h", "h0_and_beta", "log_sd")
 
 
 class PanelVolatility(Model):
@@ -89,8 +93,18 @@ class PanelVolatility(Model):
         gaps = inputs["y"] - mu
         rho = _draw_rho(chains, inputs, state["rho"], gaps, shock_sd)
 
-        volatility = volatility.redraw(chains, inputs, innovations(gaps, rho), self.mixture)
-        return {"trend": mu, "sigma_mu": sigma_mu, "rho": rho, **vars(volatility)}
+        volatility = volatility.redraw(
+            _walk_prior(chains, inputs),
+            innovations(gaps, rho),
+            inputs["offset"],
+            self.mixture,
+            x=inputs.get("x"),
+            mean=inputs["volatility.mean"],
+            root=inputs["volatility.root"],
+            moves=0 if (chains.sweep - 1) % _SWEEPS_PER_SEARCH else _SEARCH_MOVES,
+        )
+        drawn = dict(zip(_VOLATILITY, vars(volatility).values(), strict=True))
+        return {"trend": mu, "sigma_mu": sigma_mu, "rho": rho, **drawn}
 
     def start(self, chains: Chains, inputs: Arrays) -> Arrays:
         xp, z = chains.xp, normal(chains, 2 + _LAGS)
@@ -103,7 +117,7 @@ class PanelVolatility(Model):
             "trend": xp.zeros_like(inputs["y"]),
             "sigma_mu": belief * xp.exp(0.5 * z[:, 1]),
             "rho": choose(chains, is_stationary(rho), rho, inputs["rho.mean"]),
-            "sigma_h": WalkSearch.of(chains, inputs).start(),
+            "sigma_h": _walk_prior(chains, inputs).start(),
             "h0_and_beta": level * intercept,
             "log_sd": level[:, None] * xp.ones_like(inputs["y"][:, :, :1]),
         }
@@ -117,7 +131,7 @@ class PanelVolatility(Model):
             "beta": state["h0_and_beta"][:, 1:],
             "volatility": lambda: xp.exp(state["log_sd"][:, :, 0]),
             "trend": state["trend"][:, :, -1],
-            "walk": lambda: _volatility(state).walk(chains, inputs.get("x")),
+            "walk": lambda: _walk(chains, state, inputs.get("x")),
             "h0": state["h0_and_beta"][:, 0],
             **{name: state[name] for name in ("sigma_h", "sigma_mu", "rho")},
         }
@@ -219,5 +233,17 @@ def _draw_rho(chains: Chains, inputs: Arrays, rho: Array, gaps: Array, shock_sd:
     return choose(chains, stationary, proposal, rho)
 
 
-def _volatility(state: Arrays) -> ShockVolatility:
-    return ShockVolatility(state["sigma_h"], state["h0_and_beta"], state["log_sd"])
+def _volatility(state: Arrays) -> Volatility:
+    return Volatility(*(state[name] for name in _VOLATILITY))
+
+
+def _walk_prior(chains: Chains, inputs: Arrays) -> SpikeAndSlab:
+    parts = (inputs[f"walk.{part}"] for part in ("inclusion", "slab_sd", "typical"))
+    return SpikeAndSlab(chains, "volatility walk", *parts)
+
+
+def _walk(chains: Chains, state: Arrays, x: Array | None) -> Array:
+    """(chain, date): h less h0."""
+    first = state["h0_and_beta"]
+    fitted = first if x is None else chains.xp.einsum("ctk,ck->ct", x, first)
+    return chains.xp.where(state["sigma_h"][:, None] > 0.0, state["log_sd"][:, :, 0] - fitted, 0.0)

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..figures import COLOURS, band_figure, grid, years
+from ...figures import COLOURS, band_figure, grid, years
 
 Recessions = Sequence[tuple[pd.Period, pd.Period]]
 

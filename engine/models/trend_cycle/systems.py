@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...gpu_kernels.chains import Chains
-from ...gpu_kernels.kernel import Array
-from ..model import Arrays
-from .trend_cycle_prior import ROLES
+from ....gpu_kernels.chains import Chains
+from ....gpu_kernels.kernel import Array
+from ...model import Arrays
+from .prior import ROLES
 
 REAL_STATES = ("potential", "growth.path", "nairu", "gap", "gap_before")
 INFLATION_STATES = ("phillips.path", "trend_inflation", "temporary")

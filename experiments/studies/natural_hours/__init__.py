@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
 
-from ...engine.models.natural_rate import NaturalRate
-from ..draws import Floats
-from ..experiment import Experiment
-from ..run import Run
-from ..statistics import describe, unconverged
-from . import natural_hours_figures as plots
-from .natural_hours_data import GERMAN_CODES, germany, united_states, us_recessions
-from .natural_hours_taylor import taylor_rules
-from .study import OptionalFile, Study
+from ....engine.models.natural_rate import NaturalRate
+from ...draws import Floats
+from ...experiment import Experiment
+from ...run import Run
+from ...statistics import describe, unconverged
+from ..study import OptionalFile, Study
+from . import figures as plots
+from .data import GERMAN_CODES, germany, united_states, us_recessions
+from .taylor import taylor_rules
 
 _APPROXIMATION = (
     "An approximation: hours per worker and population are annual series interpolated to "

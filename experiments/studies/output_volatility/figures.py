@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .. import figures
-from ..run import Run
+from ... import figures
+from ...run import Run
 
 _LEAST_REACH = 0.8
 _BINS = 24

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...storage.datasets import oecd_panel
-from ...storage.errors import InputError
-from ...storage.frames import about, by_unit
-from ...storage.tables import read
-from ..experiment import Experiment
+from ....storage.datasets import oecd_panel
+from ....storage.errors import InputError
+from ....storage.frames import about, by_unit
+from ....storage.tables import read
+from ...experiment import Experiment
 
 START, END = 1960, 2007
 GROWTH = "growth=rgdp_pwt80:dlog100"

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..experiment import Experiment
-from ..figures import years
-from . import natural_hours_figures as plots
-from .natural_hours_regression import (
+from ...experiment import Experiment
+from ...figures import years
+from . import figures as plots
+from .regression import (
     NULL_DRAWS,
     STATISTICS,
     least_squares,

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from ..panel import (
+from ...panel import (
     Regression,
     UnitRoots,
     cointegration_tests,
@@ -13,8 +13,8 @@ from ..panel import (
     remove_effects,
     unit_root_tests,
 )
-from ..panel.regression import Effects
-from .spurious_demographics_data import among
+from ...panel.regression import Effects
+from .data import among
 
 Column = dict[str, float]
 Columns = dict[str, Column]

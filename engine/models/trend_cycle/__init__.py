@@ -14,16 +14,16 @@ from typing import ClassVar, Self
 
 import pandas as pd
 
-from ...gpu_kernels.chains import Chains
-from ...gpu_kernels.distributions import normal
-from ...gpu_kernels.kernel import Array
-from ...storage.datasets import us_quarterly
-from ...storage.run_layout import Variable
-from ..blocks.adaptive import AdaptiveMetropolis
-from ..model import Arrays, Schedule
-from .trend_cycle_prior import COMPONENTS, ROLES, SLOPES, TRENDS, VOLATILITIES, TrendCyclePrior
-from .trend_cycle_steps import Steps
-from .trend_cycle_systems import (
+from ....gpu_kernels.chains import Chains
+from ....gpu_kernels.distributions import normal
+from ....gpu_kernels.kernel import Array
+from ....storage.datasets import us_quarterly
+from ....storage.run_layout import Variable
+from ...blocks.adaptive import AdaptiveMetropolis
+from ...model import Arrays, Schedule
+from .prior import COMPONENTS, ROLES, SLOPES, TRENDS, VOLATILITIES, TrendCyclePrior
+from .steps import Steps
+from .systems import (
     INFLATION_STATES,
     OKUN_STATES,
     REAL_STATES,

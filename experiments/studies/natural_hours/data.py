@@ -8,12 +8,12 @@ import pandas as pd
 from scipy.interpolate import CubicSpline
 from statsmodels.tsa.seasonal import STL
 
-from ...engine.samples import common_sample
-from ...storage import datasets
-from ...storage.dates import PERIODS_PER_YEAR, frequency
-from ...storage.errors import InputError
-from ...storage.frames import about
-from ...storage.tables import read
+from ....engine.samples import common_sample
+from ....storage import datasets
+from ....storage.dates import PERIODS_PER_YEAR, frequency
+from ....storage.errors import InputError
+from ....storage.frames import about
+from ....storage.tables import read
 
 US_START, GERMAN_START, END = "1964Q1", "1970Q1", "2013Q4"
 # Forty hours in each of 48 weeks.

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...engine.models.panel_volatility import PanelVolatility
-from ...storage.datasets import oecd_panel
-from ..experiment import Experiment
-from ..panel import unit_root_tests
-from ..run import Run
-from ..statistics import unconverged
-from .output_volatility_data import END, GROWTH, START, TAXES, covered, load_panel, since
-from .output_volatility_effects import counterfactual, mean_group, realised
-from .output_volatility_figures import observed, paths, step_densities
-from .study import OptionalFile, Study
+from ....engine.models.panel_volatility import PanelVolatility
+from ....storage.datasets import oecd_panel
+from ...experiment import Experiment
+from ...panel import unit_root_tests
+from ...run import Run
+from ...statistics import unconverged
+from ..study import OptionalFile, Study
+from .data import END, GROWTH, START, TAXES, covered, load_panel, since
+from .effects import counterfactual, mean_group, realised
+from .figures import observed, paths, step_densities
 
 # Table 5.1 and the appendix, for growth in percent and covariates as fractions.
 THESIS = PanelVolatility(

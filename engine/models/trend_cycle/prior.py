@@ -7,11 +7,11 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ...storage.errors import InputError
-from ..blocks.volatility import MIXTURE_HELP, OFFSET_HELP, Mixture, offsets
-from ..model import Model, Problem
-from ..samples import common_sample, lagged
-from ..settings import prior, structural
+from ....storage.errors import InputError
+from ...blocks.volatility import MIXTURE_HELP, OFFSET_HELP, Mixture, offsets
+from ...model import Model, Problem
+from ...samples import common_sample, lagged
+from ...settings import prior, structural
 
 ROLES = ("output", "inflation", "unemployment")
 # Each slope and each volatility, with the series in whose equation it stands.

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis import Where
-from ..draws import Floats
-from ..run import Run
-from ..statistics import describe
+from ...analysis import Where
+from ...draws import Floats
+from ...run import Run
+from ...statistics import describe
 
 _FIRST_YEARS = 5
 _BAND = 0.68

@@ -14,9 +14,9 @@ def format_duration(seconds: float) -> str:
 
 
 class Reporter:
-    def __init__(self, enabled: bool = True) -> None:
+    def __init__(self, enabled: bool = True, bar: bool = True) -> None:
         self._console = Console(stderr=True, quiet=not enabled, markup=False, highlight=False)
-        shown = enabled and (self._console.is_terminal or self._console.is_jupyter)
+        shown = enabled and bar and (self._console.is_terminal or self._console.is_jupyter)
         self._bar = Progress(console=self._console, disable=not shown, refresh_per_second=4)
         self._task = self._bar.add_task("Sampling", start=False)
 

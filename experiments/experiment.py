@@ -5,7 +5,7 @@ import hashlib
 import json
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -14,14 +14,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..engine.model import Model, Schedule
-from ..engine.progress import Reporter
-from ..engine.sampling import resume_run, start_run
+from ..engine.plan import Request
+from ..engine.sampling import thread_count
+from ..gpu_kernels.selection import choose_engine
 from ..storage.errors import InputError
 from .exports import write_csv, write_latex
 from .launch import make_request
 from .pages import Section, check_page_target, write_page
 from .run import Run
 from .statistics import LARGEST_R_HAT, ConvergenceWarning
+from .workers import complete, complete_apart
 
 COMPARISON_COLUMNS = ["table", "quantity", "published", "estimate", "mcse", "note"]
 _ROUGH = "These are quick runs, so every figure is rough; leave out --quick for the real ones."
@@ -44,7 +46,7 @@ class Experiment:
         progress: bool = True,
     ) -> None:
         self.folder, self.quick = folder, quick
-        self.engine, self.threads, self.reporter = engine, threads, Reporter(progress)
+        self.engine, self.threads, self.progress = engine, threads, progress
         self._sections: list[Section] = []
         self._concerns = [_ROUGH] if quick else []
         self._estimates: dict[tuple[str, str], tuple[float, float, str]] = {}
@@ -56,24 +58,36 @@ class Experiment:
             raise InputError(f"The folder {folder} cannot be made ({error.strerror}).") from error
 
     def sample(self, name: str, model: Model, data: pd.DataFrame, **options: Any) -> Run:
-        """Samples as `manychain.sample` does, unless an earlier call did or began the same.
+        """Samples as `manychain.sample` does, unless an earlier call did or began the same."""
+        return self.sample_together({name: make_request(model, data, **options)})[name]
 
-        A run's file is named for its data and settings, so a change never overwrites one.
+    def sample_together(self, requests: Mapping[str, Request]) -> dict[str, Run]:
+        """Several runs, best given with the longest first.
+
+        A run with few chains spends much of its time in Python, where threads wait for each other.
+        So on a CPU each run gets a process of its own.
         """
-        request = make_request(model, data, **options)
+        jobs = {name: self._job(name, request) for name, request in requests.items()}
+        threads = thread_count(self.threads)
+        workers = min(threads, len(jobs))
+        if workers > 1 and choose_engine(self.engine)[0].threaded:
+            apart = [(*job, threads // workers, self.progress, False) for job in jobs.values()]
+            complete_apart(apart, workers)
+        else:
+            for job in jobs.values():
+                complete(*job, threads, self.progress, True)
+        runs = {name: Run(path) for name, (_, path, _) in jobs.items()}
+        for run in runs.values():
+            self.check(run, pd.DataFrame())
+        return runs
+
+    def _job(self, name: str, request: Request) -> tuple[Request, Path, str]:
+        """A run's file is named for its data and settings, so a change never overwrites one."""
         if self.quick:
             request = dataclasses.replace(request, schedule=rough(request.schedule))
         identity = json.dumps([version("manychain"), request.settings(), request.data.to_csv()])
         digest = hashlib.sha256(identity.encode()).hexdigest()[:10]
-        path = self.folder / "runs" / f"{name}-{digest}.h5"
-        if path.exists():
-            engine = None if self.engine == "auto" else self.engine
-            resume_run(path, engine, self.threads, self.reporter)
-        else:
-            start_run(request, path, self.engine, self.threads, False, self.reporter)
-        run = Run(path)
-        self.check(run, pd.DataFrame())
-        return run
+        return request, self.folder / "runs" / f"{name}-{digest}.h5", self.engine
 
     def check(self, run: Run, rows: pd.DataFrame) -> None:
         """Puts a notice on the report if chains failed, or if these rows have not converged."""

@@ -7,6 +7,7 @@ import manychain as mc
 from manychain.engine.loop import Loop
 from manychain.experiments.experiment import COMPARISON_COLUMNS, Experiment
 from manychain.experiments.exports import write_latex
+from manychain.experiments.launch import make_request
 from manychain.experiments.spec import run_spec
 from manychain.experiments.studies import run_studies
 
@@ -97,6 +98,16 @@ def test_runs_are_reused_resumed_or_made_anew_as_their_inputs_require(short, tmp
     paths = {run.path, sample(nudged).path, sample(model=mc.TVPVAR(k_s=1)).path}
     assert paths == set((tmp_path / "runs").glob("*.h5"))
     assert len(paths) == 3
+
+
+def test_runs_in_separate_processes_have_the_same_draws_and_errors(short, tmp_path):
+    experiment = Experiment(tmp_path, threads=2, progress=False)
+    options = {"chains": 2, "burn": 2, "draws": 10, "thin": 1}
+    requests = {f"s{n}": make_request(mc.TVPVAR(), short, seed=n, **options) for n in (1, 2)}
+    runs = experiment.sample_together(requests)
+    assert_same_draws(runs["s2"], mc.sample(mc.TVPVAR(), short, seed=2, progress=False, **options))
+    with pytest.raises(mc.InputError, match="too few rows"):
+        experiment.sample_together(requests | {"bad": make_request(mc.TVPVAR(), short.iloc[:9])})
 
 
 def test_a_lone_run_needs_no_sections_and_quick_runs_say_that_they_are_rough(spec, tmp_path):

@@ -8,11 +8,12 @@ import pandas as pd
 
 from ....engine.models.trend_cycle import TrendCycle
 from ....engine.models.trend_cycle.prior import THESIS_PRIOR
+from ....engine.plan import Request
 from ....storage.datasets import us_quarterly
 from ....storage.errors import InputError
 from ....storage.tables import read
 from ...experiment import Experiment
-from ...run import Run
+from ...launch import make_request
 from ..study import OptionalFile, Study
 from . import figures, tables
 
@@ -51,10 +52,31 @@ def carry_out(experiment: Experiment, files: Mapping[str, Path]) -> None:
     us, free = us_data(), TrendCycle(**THESIS_PRIOR, offset=0.001)
     held = free.replace(constant_trend_volatility=True)
 
-    def sample(name: str, model: TrendCycle, draws: int, data: Any = us, **options: Any) -> Run:
+    def request(model: TrendCycle, draws: int, data: Any = us, **options: Any) -> Request:
         chains = 2 if experiment.quick else 4
         usual = {"chains": chains, "burn": 300, "thin": 2, "keep": ["included", "first_value"]}
-        return experiment.sample(name, model, data, draws=draws, **usual | options)
+        return make_request(model, data, draws=draws, **usual | options)
+
+    runs = experiment.sample_together(
+        {
+            "search": request(free, 900, sweep=GRID),
+            "unrestricted": request(
+                free.replace(inclusion=1), 400, thin=14, keep=[*PARAMETERS, "slope", "shock_sd"]
+            ),
+            "measures": request(free, 700, pd.concat({name: us_data(name) for name in PRICES})),
+            "held": request(held, 450, sweep=GRID),
+            "parsimonious": request(
+                held.replace(inclusion=1, include_phillips=0),
+                800,
+                thin=3,
+                sweep={"discount": [free.discount, 0.0]},
+                keep=[name for name in free.variables if name != "included"],
+            ),
+            "backward": request(free.replace(phillips_curve="backward"), 350, sweep=A0),
+            "unemployment-gap": request(held.replace(slack="unemployment"), 500),
+        }
+    )
+    search, parsimonious, backward = runs["search"], runs["parsimonious"], runs["backward"]
 
     experiment.section(
         "Which components vary",
@@ -62,26 +84,15 @@ def carry_out(experiment: Experiment, files: Mapping[str, Path]) -> None:
         "eight indicators, and with the three trends' volatilities held constant. A marked row "
         "has an indicator that the chains disagree on; read it with its Monte Carlo error.",
     )
-    search = sample("search", free, 900, sweep=GRID)
     searched = tables.inclusion_grid(experiment, search, held=False)
-    tables.inclusion_grid(experiment, sample("held", held, 450, sweep=GRID), held=True)
+    tables.inclusion_grid(experiment, runs["held"], held=True)
     tables.model_probabilities(experiment, search)
-    keep = [*PARAMETERS, "slope", "shock_sd"]
-    unrestricted = sample("unrestricted", free.replace(inclusion=1), 400, thin=4, keep=keep)
-    figures.unrestricted(experiment, unrestricted)
+    figures.unrestricted(experiment, runs["unrestricted"])
 
     experiment.section(
         "The parsimonious model",
         "The model that the thesis selects: a constant Phillips slope and constant trend "
         "volatilities, with the other four components varying. Bands hold 90% of the posterior.",
-    )
-    parsimonious = sample(
-        "parsimonious",
-        held.replace(inclusion=1, include_phillips=0),
-        800,
-        thin=3,
-        sweep={"discount": [free.discount, 0.0]},
-        keep=[name for name in free.variables if name != "included"],
     )
     tables.parameters(experiment, parsimonious)
     figures.parameters(experiment, parsimonious)
@@ -92,13 +103,10 @@ def carry_out(experiment: Experiment, files: Mapping[str, Path]) -> None:
         "Other measures of inflation, a backward-looking curve, and the unemployment gap in place "
         "of the output gap. Slopes are on the discounted sum of expected gaps.",
     )
-    panel = pd.concat({measure: us_data(measure) for measure in PRICES})
-    tables.inflation_measures(experiment, sample("measures", free, 700, panel))
-    backward = sample("backward", free.replace(phillips_curve="backward"), 350, sweep=A0)
+    tables.inflation_measures(experiment, runs["measures"])
     tables.phillips_stability(experiment, searched, backward)
     figures.slopes(experiment, search, backward)
-    variant = sample("unemployment-gap", held.replace(slack="unemployment"), 500)
-    tables.unemployment_gap(experiment, variant)
+    tables.unemployment_gap(experiment, runs["unemployment-gap"])
 
 
 STUDY = Study(

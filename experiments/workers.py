@@ -1,0 +1,43 @@
+"""Brings an experiment's runs to their end, in this process or in several."""
+
+import multiprocessing
+import signal
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
+from typing import Any
+
+from ..engine.plan import Request
+from ..engine.progress import Reporter
+from ..engine.sampling import resume_run, start_run
+from ..storage.errors import InputError
+
+
+def complete(
+    request: Request, path: Path, engine: str, threads: int, progress: bool, bar: bool
+) -> None:
+    reporter = Reporter(progress, bar)
+    if path.exists():
+        resume_run(path, None if engine == "auto" else engine, threads, reporter)
+    else:
+        start_run(request, path, engine, threads, False, reporter)
+
+
+def complete_apart(jobs: Sequence[tuple[Any, ...]], workers: int) -> None:
+    context, others = multiprocessing.get_context("spawn"), set(multiprocessing.active_children())
+    # The workers leave Ctrl-C to this process, which ends them.
+    with ProcessPoolExecutor(
+        workers, context, signal.signal, (signal.SIGINT, signal.SIG_IGN)
+    ) as pool:
+        try:
+            for done in as_completed([pool.submit(complete, *job) for job in jobs]):
+                done.result()
+        except BrokenProcessPool:
+            raise InputError(
+                "A sampling process was killed; run the command again to go on."
+            ) from None
+        except BaseException:
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.terminate()
+            raise

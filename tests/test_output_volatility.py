@@ -6,8 +6,9 @@ from support import quick, tiny_schedules
 import manychain as mc
 from manychain.experiments import pages
 from manychain.experiments.experiment import Experiment
-from manychain.experiments.studies import output_volatility_data, run_studies
+from manychain.experiments.studies import run_studies
 from manychain.experiments.studies.output_volatility import THESIS
+from manychain.experiments.studies.output_volatility import data as output_volatility_data
 from manychain.experiments.studies.output_volatility.data import BUNDLED, GROWTH, TAXES, load_panel
 from manychain.experiments.studies.output_volatility.effects import counterfactual, mean_group
 

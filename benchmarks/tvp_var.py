@@ -16,6 +16,7 @@ from timing import REPEATS, per_yardstick, spread, sweep_rate
 import manychain as mc
 
 FILE = Path(__file__).parents[1] / "tests" / "data" / "three_series.csv"
+_LONG_RUN = 3000
 
 
 def speed(yardstick: Yardstick) -> None:
@@ -47,10 +48,10 @@ def threads(_: Yardstick) -> None:
     gains, ceilings = [], []
     # Two separate processes show how much of a second core this machine gives at the time.
     with ProcessPoolExecutor(2) as pool:
-        for _ in range(REPEATS):
-            one = timed(64, 1280, threads=1)
-            gains.append(timed(64, 1280, threads=2) / one)
-            ceilings.append(2 * min(pool.map(timed, [32, 32], [1280, 1280])) / one)
+        for _ in range(3):
+            one = timed(64, _LONG_RUN, threads=1)
+            gains.append(timed(64, _LONG_RUN, threads=2) / one)
+            ceilings.append(2 * min(pool.map(timed, [32, 32], [_LONG_RUN, _LONG_RUN])) / one)
     print(f"native, 64 chains: two threads are {spread(gains)} times one, by the wall clock")
     print(f"native, 64 chains: two processes of 32 are {spread(ceilings)} times one thread")
 

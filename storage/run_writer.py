@@ -10,6 +10,7 @@ import os
 import threading
 import zlib
 from collections.abc import Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -64,7 +65,7 @@ class _Extent:
 class RunWriter:
     """A row is a chain of a case, numbered case * chains + chain. Methods are thread-safe."""
 
-    def __init__(self, path: Path, raw: BinaryIO) -> None:
+    def __init__(self, path: Path, raw: BinaryIO, background: Executor) -> None:
         with open_file(path) as file:
             drawn = [d.name[1:] for d in file["posterior"].values() if d.ndim >= len(BATCH_DIMS)]
             names = [*drawn, _STATE, _COMMITTED, _FAILED_AT, _ACCEPTANCE]
@@ -72,7 +73,8 @@ class RunWriter:
             self.sweeps, _, self._slot = file[_COMMITTED][()].tolist()
         _, cases, chains, self._words = self._extents[_STATE].shape
         self._rows = cases * chains
-        self._raw = raw
+        self._raw, self._background = raw, background
+        self._pending: Future[None] | None = None
         self._lock = threading.Lock()
 
     @property
@@ -106,6 +108,8 @@ class RunWriter:
         self._write(_ACCEPTANCE, row * len(acceptance_rates), acceptance_rates)
 
     def save_state(self, row: int, sweeps: int, words: NDArray[np.float64]) -> None:
+        # The slot to be written is the file's live one until the last commit lands.
+        self.wait()
         record = np.zeros(self._words, "<f8")
         record[1] = sweeps
         record[CHECKPOINT_HEADER : CHECKPOINT_HEADER + len(words)] = words
@@ -122,21 +126,34 @@ class RunWriter:
         return record[CHECKPOINT_HEADER:] if intact else None
 
     def commit(self, sweeps: int, draws: int) -> None:
-        self._flush()
-        self._write(_COMMITTED, 0, [sweeps, draws, 1 - self._slot])
-        self._flush()
+        """Returns at once, so that the next round samples while this one reaches the disk."""
+        self.wait()
         self.sweeps, self._slot = sweeps, 1 - self._slot
+        self._pending = self._background.submit(self._publish, [sweeps, draws, self._slot])
+
+    def wait(self) -> None:
+        """Until the last commit is on the disk. Raises its error, if it had one."""
+        if self._pending:
+            self._pending.result()
+
+    def _publish(self, record: list[int]) -> None:
+        self._flush()
+        self._write(_COMMITTED, 0, record)
+        self._flush()
 
     def _flush(self) -> None:
-        self._raw.flush()
+        with self._lock:
+            self._raw.flush()
         os.fsync(self._raw.fileno())
 
 
 @contextmanager
 def open_writer(path: Path) -> Iterator[RunWriter]:
     try:
-        with path.open("r+b") as raw:
-            yield RunWriter(path, raw)
+        with path.open("r+b") as raw, ThreadPoolExecutor(1) as background:
+            writer = RunWriter(path, raw, background)
+            yield writer
+            writer.wait()
     except OSError as error:
         raise InputError(
             f"Writing {path} failed ({error.strerror}). Its committed draws are safe; mend the "

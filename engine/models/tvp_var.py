@@ -35,7 +35,7 @@ class TVPVAR(Model):
     name = "tvp-var"
     title = "Time-varying VAR with stochastic volatility"
     headline = ("residual_sd", "explosive")
-    schedule = Schedule(chains=16, burn=1000, draws=200, thin=10)
+    schedule = Schedule(chains=16, burn=1000, draws=200, thin=20)
     variables: ClassVar = {
         "residual_sd": Variable(("date", "variable"), "Residual standard deviation"),
         "shock_sd": Variable(("date", "variable"), "Standard deviation of the recursive shock"),

@@ -15,7 +15,7 @@ install: $(BIN)/pip
 
 demo: install
 	$(BIN)/manychain fit tvp-var us_quarterly $(SERIES) --end 2019Q4 \
-		--sweep k_q=0.005,0.01,0.05 --sweep k_w=0.01,0.1 --seed 1 --out demo/tvp-var.h5 --overwrite
+		--sweep k_q=0.01,0.05 --sweep k_w=0.01,0.1 --seed 1 --out demo/tvp-var.h5 --overwrite
 	$(BIN)/manychain report demo/tvp-var.h5
 	$(BIN)/manychain fit panel-volatility oecd_panel --series growth=rgdp_pwt81:dlog100 \
 		--covariates age --start 1960 --end 2007 --thin 10 --seed 1 \

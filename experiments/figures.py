@@ -72,13 +72,13 @@ def _legend(figure: Figure, colours: Mapping[str, Any]) -> None:
 def band_figure(
     table: pd.DataFrame, centre: str = "median", columns: int | None = None, x_label: str = ""
 ) -> Figure:
-    """A plot for each `panel` and a curve over `x` for each `line`, with bands if lines are few."""
+    """A plot for each `panel` and a curve over `x` for each `line`, of many, the first has a band."""
     figure, panels = grid(list(table["panel"].unique()), columns)
     colours = _colours(list(table["line"].unique()))
     for (panel, line), rows in table.groupby(["panel", "line"], sort=False):
         axes = panels[panel]
         axes.plot(rows["x"], rows[centre], color=colours[line], linewidth=1.3)
-        if len(colours) <= _MOST_BANDS and centre == "median":
+        if centre == "median" and (len(colours) <= _MOST_BANDS or line == next(iter(colours))):
             band = (rows["x"], rows["lower"], rows["upper"])
             axes.fill_between(*band, color=colours[line], alpha=0.14, linewidth=0)
     for axes in panels.values():

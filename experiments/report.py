@@ -68,7 +68,8 @@ class _Report:
         return (
             f"{', '.join(self.run.data.columns)}{f', {dates[0]} to {dates[-1]}' if dates else ''}. "
             f"{cases:,} case{'s' * (cases > 1)} with {settings['chains']:,} chains of "
-            f"{self.run.draws:,} kept draws. Bands hold {_BAND:.0%} of the posterior."
+            f"{self.run.draws:,} kept draws. Bands hold {_BAND:.0%} of the posterior; "
+            "where a plot has more than four lines, only the first has one."
         )
 
     def paths(self) -> Section:

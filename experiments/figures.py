@@ -72,7 +72,7 @@ def _legend(figure: Figure, colours: Mapping[str, Any]) -> None:
 def band_figure(
     table: pd.DataFrame, centre: str = "median", columns: int | None = None, x_label: str = ""
 ) -> Figure:
-    """A plot for each `panel` and a curve over `x` for each `line`, of many, the first has a band."""
+    """A plot for each `panel`, a curve over `x` for each `line`, and bands for a few or one."""
     figure, panels = grid(list(table["panel"].unique()), columns)
     colours = _colours(list(table["line"].unique()))
     for (panel, line), rows in table.groupby(["panel", "line"], sort=False):

@@ -54,8 +54,8 @@ def carry_out(experiment: Experiment, files: Mapping[str, Path]) -> None:
 
     def request(model: TrendCycle, draws: int, data: Any = us, **options: Any) -> Request:
         chains = 2 if experiment.quick else 4
-        usual = {"chains": chains, "burn": 300, "thin": 2, "keep": ["included", "first_value"]}
-        return make_request(model, data, draws=draws, **usual | options)
+        options = {"burn": 300, "thin": 2, "keep": ["included", "first_value"], **options}
+        return make_request(model, data, chains=chains, draws=draws, **options)
 
     runs = experiment.sample_together(
         {

@@ -50,6 +50,10 @@ class Chains:
     def begin(self, sweep: int) -> None:
         self.sweep, self.block = sweep, 0
 
+    def every(self, sweeps: int) -> bool:
+        """Whether a move made once in so many sweeps is due. The first counts, for the dry run."""
+        return (self.sweep - 1) % sweeps == 0
+
     def tally(self, step: str, accepted: Array, proposed: float = 1.0) -> None:
         """Counts proposals of a Metropolis or rejection step, for its reported acceptance rate."""
         counts = self.counts(step)

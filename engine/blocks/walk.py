@@ -66,7 +66,7 @@ class Walk:
         A path pins its drift so tightly that plain Gibbs needs a thousand sweeps for one effective
         draw. A few of these moves, in a few of the sweeps, bring that below a hundred.
         """
-        if (self.chains.sweep - 1) % _SWEEPS_PER_LOOSENING:
+        if not self.chains.every(_SWEEPS_PER_LOOSENING):
             return drift
         moved, _, accepted = move_drift_root(
             self.chains,

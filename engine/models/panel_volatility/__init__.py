@@ -101,7 +101,7 @@ class PanelVolatility(Model):
             x=inputs.get("x"),
             mean=inputs["volatility.mean"],
             root=inputs["volatility.root"],
-            moves=0 if (chains.sweep - 1) % _SWEEPS_PER_SEARCH else _SEARCH_MOVES,
+            moves=_SEARCH_MOVES if chains.every(_SWEEPS_PER_SEARCH) else 0,
         )
         drawn = dict(zip(_VOLATILITY, vars(volatility).values(), strict=True))
         return {"trend": mu, "sigma_mu": sigma_mu, "rho": rho, **drawn}

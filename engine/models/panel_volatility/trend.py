@@ -72,7 +72,7 @@ class Trend:
         That scales h0, beta and sigma_h, and leaves the standardised walk as it is.
         """
         chains, inputs, xp = self.chains, self.inputs, self.chains.xp
-        if (chains.sweep - 1) % _SWEEPS_PER_TRADE:
+        if not chains.every(_SWEEPS_PER_TRADE):
             return sigma_mu, volatility
         size, observation = volatility.first.shape[1], self._observation()
         level = inputs["log_growth_sd"][:, None, None]

@@ -26,6 +26,7 @@ from .statistics import LARGEST_R_HAT, ConvergenceWarning
 from .workers import complete, complete_apart
 
 COMPARISON_COLUMNS = ["table", "quantity", "published", "estimate", "mcse", "note"]
+_UNMIXED = "Has not mixed"
 _ROUGH = "These are quick runs, so every figure is rough; leave out --quick for the real ones."
 
 
@@ -126,7 +127,7 @@ class Experiment:
         r_hat: float = math.nan,
     ) -> None:
         """Our estimate of a published figure. One that is not simulated has an mcse of zero."""
-        flag = f"Has not mixed (R-hat {r_hat:.2f})." if r_hat > LARGEST_R_HAT else ""
+        flag = f"{_UNMIXED} (R-hat {r_hat:.2f})." if r_hat > LARGEST_R_HAT else ""
         if (table, quantity) in self._estimates:
             raise ValueError(f"{table}, {quantity} is estimated twice")
         self._estimates[table, quantity] = (float(estimate), float(mcse), f"{flag} {note}".strip())
@@ -137,7 +138,7 @@ class Experiment:
         write_csv(comparison, self.folder / "comparison.csv")
         self.section("Published figures beside ours")
         for name, rows in comparison.groupby("table", sort=False):
-            unmixed = list(rows["note"].str.contains("Has not mixed"))
+            unmixed = list(rows["note"].str.contains(_UNMIXED))
             self._sections[-1].table(rows.drop(columns="table"), str(name), unmixed)
         page = self.folder / "report.html"
         write_page(page, title, lead, self._concerns, self._sections)

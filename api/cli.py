@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from .data_commands import data_options
 from .gpu_kernels.errors import EngineError
 from .storage.errors import InputError
 
@@ -44,14 +45,9 @@ def _commas(text: str) -> list[str]:
 
 @commands.command()
 @click.argument("model")
-@click.argument("data", nargs=-1, required=True)
 @click.option("--out", required=True, type=click.Path(path_type=Path), metavar="RUN.h5")
-@click.option("--series", multiple=True, metavar="NAME[=COLUMN:TRANSFORM]",
-              help="Repeatable.  [default: every numeric column]")  # fmt: skip
-@click.option("--unit", metavar="COLUMN", help="The column that names a panel's units.")
+@data_options
 @click.option("--covariates", metavar="A,B", help="For models that take covariates.")
-@click.option("--start", metavar="DATE", help="Cut after transforms; lags and training are inside.")
-@click.option("--end", metavar="DATE")
 @click.option("--set", "settings", multiple=True, metavar="KEY=VALUE",
               help="Repeatable; `manychain models` lists the keys.")  # fmt: skip
 @click.option("--sweep", multiple=True, metavar="KEY=V1,V2", help="Repeatable; cases multiply.")
@@ -68,12 +64,7 @@ def _commas(text: str) -> list[str]:
 @_QUIET
 def fit(
     model: str,
-    data: Sequence[str],
-    series: Sequence[str],
-    unit: str | None,
     covariates: str | None,
-    start: str | None,
-    end: str | None,
     settings: Sequence[str],
     sweep: Sequence[str],
     keep: str | None,
@@ -89,16 +80,8 @@ def fit(
     grid = {key: _commas(values) for key, values in _pairs("--sweep", sweep).items()}
     if covariates is not None:
         fixed["covariates"] = covariates
-    source = Source(
-        model=model,
-        data=data,
-        series=series,
-        unit=unit,
-        start=start,
-        end=end,
-        set=fixed,
-        sweep=grid,
-    )
+    reading = {name: options.pop(name) for name in Source.model_fields.keys() & options.keys()}
+    source = Source(model=model, set=fixed, sweep=grid, **reading)
     result = sample(
         *source.load(Path()),
         sweep=grid,

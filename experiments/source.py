@@ -12,6 +12,7 @@ from ..engine.models import BUILT_IN
 from ..engine.settings import Settings
 from ..storage.datasets import read_named
 from ..storage.errors import InputError, unknown
+from ..storage.transforms import readings
 
 _Item = TypeVar("_Item")
 # A list, for which a lone value may stand.
@@ -20,24 +21,43 @@ Several = Annotated[
 ]
 
 
-class Source(Settings):
-    model: str
+class Reading(Settings):
+    """The arguments of `manychain.read`, which checks them."""
+
     data: Several[str]
     series: Several[str] = ()
-    unit: str | None = None
     start: Any = None
     end: Any = None
+    frequency: str | None = None
+    unit: str | None = None
+    units: Several[str | int] = ()
+    wide: bool = False
+    pivot: str | None = None
+    sheet: Several[str | int] = ()
+    date: str | None = None
+    missing: Several[str | int | float] = ()
+    dayfirst: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    def read(self, folder: Path, extra: Sequence[str] = ()) -> pd.DataFrame:
+        """Files are looked for in `folder`. `extra` series are added unless they are among them."""
+        options = {name: getattr(self, name) for name in Reading.model_fields}
+        named = {name or column for text in self.series for name, column, _ in readings(text)}
+        options["series"] = [*self.series, *(n for n in extra if named and n not in named)]
+        return read_named(folder, options.pop("data"), **options)
+
+
+class Source(Reading):
+    model: str
     set: dict[str, Any] = pydantic.Field(default_factory=dict)
     sweep: dict[str, Any] = pydantic.Field(default_factory=dict)
 
     def load(self, folder: Path) -> tuple[Model, pd.DataFrame]:
-        """Files are looked for in `folder`. Covariates need not be listed among the series too."""
+        """Covariates need not be listed among the series too."""
         if self.model not in BUILT_IN:
             raise unknown("model", self.model, BUILT_IN)
         if both := self.set.keys() & self.sweep.keys():
             raise InputError(f"{min(both)} is given by both --set and --sweep; use one.")
         model = BUILT_IN[self.model](**self.set)
-        named = {text.partition("=")[0].partition(":")[0] for text in self.series}
-        extra = [name for name in getattr(model, "covariates", ()) if named and name not in named]
-        series = [*self.series, *extra]
-        return model, read_named(folder, self.data, series, self.unit, self.start, self.end)
+        return model, self.read(folder, getattr(model, "covariates", ()))

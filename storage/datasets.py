@@ -5,6 +5,7 @@ Each function takes `series`, `start` and `end` as `manychain.read` does.
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -50,16 +51,8 @@ def germany_annual(
     return read(_path("germany_annual"), series, start=start, end=end)
 
 
-def read_named(
-    folder: Path,
-    sources: Sequence[str],
-    series: _Series,
-    unit: str | None,
-    start: object,
-    end: object,
-) -> pd.DataFrame:
+def read_named(folder: Path, sources: Sequence[str], **options: Any) -> pd.DataFrame:
     """`read`, where a source that is no file in `folder` may be the name of a bundled set."""
     bundled = [name for name in sources if name in __all__ and not (folder / name).exists()]
-    panels = any(name.endswith("_panel") for name in bundled)
     paths = [_path(source) if source in bundled else folder / source for source in sources]
-    return read(paths, series, unit=unit or ("country" if panels else None), start=start, end=end)
+    return read(paths, **options)

@@ -1,6 +1,7 @@
 """The error for a mistake that the user can mend."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
 
 _LISTED = 12
@@ -19,3 +20,15 @@ def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
     more = f" and {len(names) - _LISTED} more" if len(names) > 2 * _LISTED else ""
     listed = ", ".join(names[:_LISTED] if more else names) or "nothing"
     return InputError(f"There is no {kind} {name!r}.{hint} Choose from: {listed}{more}.")
+
+
+def warn(message: str) -> None:
+    """For what the user should know of their data, though it need not stop them."""
+    warnings.warn(message, stacklevel=2)
+
+
+def some(names: Iterable[object], count: int = 4) -> str:
+    """The first few names, and how many more there are."""
+    listed = [str(name) for name in names]
+    more = f" and {len(listed) - count} more" if len(listed) > count else ""
+    return ", ".join(listed[:count]) + more

@@ -1,26 +1,18 @@
 """Brings any table of dated series to one form, and selects series from it."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
 
-from .dates import is_date, parse_date, parse_dates
+from .date_columns import DATE_WORDS, whole_dates, word
+from .dates import frequency_name, parse_date, parse_dates
 from .errors import InputError, unknown
-from .transforms import Request
-
-_MISSING = ("", ".", "na", "n/a", "nan", "#n/a")
-_DATE_COLUMNS = (
-    "date",
-    "observation_date",
-    "sasdate",
-    "period",
-    "time",
-    "quarter",
-    "month",
-    "year",
-)
+from .numbers import is_missing
+from .spellings import kind_of
+from .transforms import Request, unit_and_date
 
 
 @contextmanager
@@ -35,12 +27,15 @@ def about(subject: str) -> Iterator[None]:
 
 
 def _looks_dated(values: pd.Index | pd.Series) -> bool:
-    return len(values) > 0 and 2 * sum(map(is_date, values[:20])) > len(values[:20])
+    kinds = [kind_of(value) for value in values[:20]]
+    # Five digits under no telling name are likelier to number rows or units than days.
+    doubtful = ("",) if word(values.name) in DATE_WORDS else ("", "serial")
+    return 2 * sum(kind not in doubtful for kind in kinds) > len(kinds)
 
 
 def _date_column(table: pd.DataFrame, unit: str | None) -> str:
     columns = [name for name in table.columns if name != unit]
-    named = [name for word in _DATE_COLUMNS for name in columns if name.casefold() == word]
+    named = [name for usual in DATE_WORDS for name in columns if word(name) == usual]
     # A first column of plain numbers could be a series that happens to have four digits.
     unnamed = [name for name in columns[:1] if not pd.api.types.is_numeric_dtype(table[name])]
     for name in named + unnamed:
@@ -69,6 +64,9 @@ def dated(data: pd.DataFrame | pd.Series, unit: str | None = None) -> pd.DataFra
         dates.name is None and dates.dtype.kind == "i" and _has_date_column(table)
     ):
         dates = table.pop(_date_column(table, unit))
+    dated_levels = len(levels) - len(others)
+    if kind_of(next(iter(dates))) == "Y" and not isinstance(dates.dtype, pd.PeriodDtype):
+        dates, others = _with_parts(dates, table, others, unit)
     if unit in table.columns:
         units = table.pop(unit)
     elif unit is not None:
@@ -76,9 +74,9 @@ def dated(data: pd.DataFrame | pd.Series, unit: str | None = None) -> pd.DataFra
         if units is None:
             raise unknown("column", unit, table.columns)
     else:
-        units = others[0] if len(levels) == 2 else None
+        units = others[0] if len(others) + dated_levels == 2 else None
 
-    table.index = parse_dates(pd.Index(dates)).rename("date")
+    table.index = parse_dates(pd.Index(dates), labels=False).rename("date")
     if units is not None:
         if (pd.isna(units) | (units == "")).any():
             raise InputError("A row names no unit; give it one or remove the row.")
@@ -92,8 +90,22 @@ def dated(data: pd.DataFrame | pd.Series, unit: str | None = None) -> pd.DataFra
     return table.sort_index()
 
 
+def _with_parts(
+    years: pd.Index | pd.Series, table: pd.DataFrame, levels: list[pd.Index], unit: str | None
+) -> tuple[pd.Index, list[pd.Index]]:
+    """Joins years to a column or level of quarters or months, which it takes out of the data."""
+    columns = {str(level.name): level for level in levels} | dict(table.items())
+    parts = {n: c.to_numpy() for n, c in columns.items() if n != unit and word(n) in DATE_WORDS}
+    if not parts:
+        return pd.Index(years), levels
+    dates, used = whole_dates(years.tolist(), parts)
+    for name in table.columns.intersection(used):
+        del table[name]
+    return pd.Index(dates), [level for level in levels if level.name not in used]
+
+
 def _has_date_column(table: pd.DataFrame) -> bool:
-    return any(name.casefold() in _DATE_COLUMNS for name in table.columns)
+    return any(word(name) in DATE_WORDS and _looks_dated(table[name]) for name in table.columns)
 
 
 def is_panel(table: pd.DataFrame) -> bool:
@@ -109,12 +121,13 @@ def by_unit(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 def _numbers(column: pd.Series) -> pd.Series:
     if not pd.api.types.is_numeric_dtype(column):
-        column = column.astype(object).mask(column.astype(str).str.casefold().isin(_MISSING))
+        column = column.astype(object).mask(column.astype(object).map(str).map(is_missing))
     numbers = pd.to_numeric(column, errors="coerce").astype(float)
     bad = (numbers.isna() & column.notna()) | np.isinf(numbers)
     if bad.any():
+        unit, date = unit_and_date(column.index, int(bad.argmax()))
         raise InputError(
-            f"{column.name} is {str(column[bad].iloc[0])!r} at {column.index[bad][0]}, which is "
+            f"{unit}{column.name} is {str(column[bad].iloc[0])!r} at {date}, which is "
             "not a finite number; mend it, or leave the cell empty if the value is missing."
         )
     # pandas' fast parser can be a unit off in the last place.
@@ -141,11 +154,22 @@ def select(
     texts = series or [name for name in table.columns if _is_series(table[name])]
     if not texts:
         raise InputError(f"No column holds numbers; the columns are {', '.join(table.columns)}.")
-    requests = [Request.parse(text, table.columns) for text in texts]
-    names = [request.name for request in requests]
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"Two series are called {twice[0]!r}; rename one with NAME=COLUMN.")
-    dates = table.index.get_level_values("date")
+    requests = parse_requests(texts, table.columns)
+    first, last = window(table.index.get_level_values("date"), start, end)
+    table = table.sort_index()
+    return side_by_side([r.apply(_numbers(table[r.column]), first, last) for r in requests])
+
+
+def parse_requests(texts: Sequence[str], columns: Collection[str]) -> list[Request]:
+    requests = [Request.parse(text, columns) for text in texts]
+    name, count = Counter(request.name for request in requests).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"Two series are called {name!r}; rename one with NAME=COLUMN.")
+    return requests
+
+
+def window(dates: pd.PeriodIndex, start: object, end: object) -> tuple[pd.Period, pd.Period]:
+    """The first and last dates to keep."""
     first = dates.min() if start is None else parse_date(start, dates)
     last = dates.max() if end is None else parse_date(end, dates, last=True)
     if not ((dates >= first) & (dates <= last)).any():
@@ -153,9 +177,34 @@ def select(
             f"No row lies between {first} and {last}; the data run from {dates.min()} to "
             f"{dates.max()}."
         )
-    selected = {}
-    for name, rows in by_unit(table).items():
-        with about(name):
-            columns = [r.apply(_numbers(rows[r.column]), first, last) for r in requests]
-        selected[name] = pd.concat(columns, axis=1)
-    return pd.concat(selected, names=["unit", "date"]) if is_panel(table) else selected[""]
+    return first, last
+
+
+def side_by_side(columns: Sequence[pd.Series]) -> pd.DataFrame:
+    """The series at every date that any has. In a panel, a plain series joins every unit."""
+    panels = [column for column in columns if column.index.nlevels > 1]
+    table = pd.concat(panels or columns, axis=1, sort=False).sort_index()
+    if not panels:
+        return table
+    table.index = table.index.remove_unused_levels()
+    dates = table.index.get_level_values("date")
+    plain = {c.name: c.reindex(dates).to_numpy() for c in columns if c.index.nlevels == 1}
+    table = pd.concat([table, pd.DataFrame(plain, table.index)], axis=1) if plain else table
+    return table[[column.name for column in columns]]
+
+
+def overview(table: pd.DataFrame) -> pd.DataFrame:
+    """A row for each unit and series. `missing` counts the periods in its span with no value."""
+    rows = []
+    for unit, own in by_unit(table).items():
+        for name, column in own.items():
+            dates, known = column.index[column.notna()], column.dropna().to_numpy()
+            row = {"unit": unit, "series": name, "frequency": frequency_name(own.index)}
+            rows.append(
+                row | {
+                    "from": str(dates[0]), "to": str(dates[-1]), "values": len(known),
+                    "missing": (dates[-1] - dates[0]).n + 1 - len(known),
+                    "first": f"{known[0]:.10g}", "last": f"{known[-1]:.10g}",
+                } if len(known) else row | {"from": "", "to": "", "values": 0, "missing": 0}
+            )  # fmt: skip
+    return pd.DataFrame(rows).fillna("")

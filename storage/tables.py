@@ -1,120 +1,196 @@
-"""Reads users' files."""
+"""Reads users' files, and joins their series."""
 
-import csv
-import io
-import itertools
 import os
-import re
-import zipfile
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from .dates import frequency_name, is_date
-from .errors import InputError
-from .frames import about, dated, select
+from .dates import FREQUENCY_NAMES
+from .dates import frequency as frequency_of
+from .errors import InputError, some, unknown, warn
+from .frames import about, is_panel, parse_requests, side_by_side, window
+from .reading import suspects
+from .reading.averages import at_own_frequency, averaged, dates_of
+from .reading.catalog import Catalog, Entry, open_tables, unit_names
+from .reading.grid import tidy
+from .reading.options import Options, texts
+from .reading.values import Reader
+from .transforms import Request
 
 FilePath = str | os.PathLike[str]
 
-# FRED-QD and FRED-MD put rows of codes under the header.
-_CODE_ROWS = {"factors", "transform", "transform:"}
-_NUMBER = re.compile(r"[-+]?\d[\d.,]*(?:[eE][-+]?\d+)?")
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+")
+_FINEST_FIRST = "DMQY"
 
 
 def read(
     files: FilePath | Sequence[FilePath],
     series: Sequence[str] | str | None = None,
     *,
-    unit: str | None = None,
     start: object = None,
     end: object = None,
+    frequency: str | None = None,
+    unit: str | None = None,
+    units: Sequence[str] | str | None = None,
+    wide: bool = False,
+    pivot: str | None = None,
+    sheet: Sequence[str] | str | None = None,
+    date: str | None = None,
+    missing: Sequence[str | float] | str | float | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Reads CSV, TSV or Excel files into a table of series, indexed by date or by (unit, date).
+    """Reads text files or workbooks into a table of series, indexed by date or by (unit, date).
 
     Several files are joined by date. Each of `series` is a column's name or NAME=COLUMN:TRANSFORM;
-    the default is every numeric column. `start` and `end` cut after the transforms.
+    the default is every numeric column. Series are averaged to `frequency` (annual, quarterly or
+    monthly; by default the lowest among them), then transformed, then cut to `start` and `end`.
+
+    `units` picks from a panel. The other options are for what a file leaves open, and a message
+    says when one is needed: the columns that hold a panel's `unit`, the `date`, or the series'
+    names (`pivot`); whether each column is a unit (`wide`); the `sheet`; further marks of a
+    `missing` value, as MARK or COLUMN=MARK; `dayfirst`; the `decimal` mark; and the `encoding`.
     """
-    paths = [Path(f) for f in ([files] if isinstance(files, str | os.PathLike) else files)]
-    tables = {}
-    for path in paths:
-        with about(str(path)):
-            tables[path] = dated(_table(_rows(path)), unit)
-    return select(_join(tables), series, start, end)
+    options = Options.checked(
+        frequency=frequency, unit=unit, units=units, wide=wide, pivot=pivot, sheet=sheet,
+        date=date, missing=missing, dayfirst=dayfirst, decimal=decimal, encoding=encoding,
+    )  # fmt: skip
+    paths, asked = _paths(files), [] if series is None else texts("series", series)
+    catalog = Catalog(open_tables(paths, asked, options))
+    requests = parse_requests([tidy(t) for t in asked] or catalog.default(), catalog.entries)
+    entries = {request.column: catalog.entry(request.column) for request in requests}
+    raw = _values(catalog, entries, options, paths, named=bool(asked))
+    code = _common_frequency(raw, options.frequency)
+    values, partial = dict(raw), {}
+    for name, own in raw.items():
+        if _code(own) != code:
+            with about(entries[name].table.place):
+                values[name], partial[name] = averaged(own, code)
+    dates = [dates_of(own).unique() for own in values.values()]
+    if not any(map(len, dates)):
+        raise InputError(f"{some(values)} has no values; choose another series.")
+    first, last = window(dates[0].append(dates[1:]), start, end)
 
-
-def _rows(path: Path) -> list[list[Any]]:
-    try:
-        if path.suffix.lower() == ".xlsx":
-            sheet = pd.read_excel(path, header=None, dtype=object, keep_default_na=False)
-            return list(sheet.to_numpy().tolist())
-        text = path.read_text(encoding="utf-8-sig")
-        # A comma may be a decimal mark, so another separator wins if most lines have it.
-        lines = text.strip().splitlines()
-        separator = next(
-            (s for s in "\t;" if 2 * sum(s in line for line in lines) > len(lines)), ","
-        )
-        return list(csv.reader(io.StringIO(text), delimiter=separator))
-    except OSError as error:
-        raise InputError(f"The file cannot be read ({error.strerror}).") from error
-    except (ValueError, zipfile.BadZipFile, csv.Error) as error:
-        raise InputError("This is neither UTF-8 text nor .xlsx; save it as one.") from error
-
-
-def _table(rows: list[list[Any]]) -> pd.DataFrame:
-    cells = [[cell.strip() if isinstance(cell, str) else cell for cell in row] for row in rows]
-    filled = [(line, row) for line, row in enumerate(cells, 1) if any(cell != "" for cell in row)]
-    if not filled:
-        raise InputError("The file is empty.")
-    filled = [(line, row) for line, row in filled if str(row[0]).casefold() not in _CODE_ROWS]
-    (_, header), *body = filled[_header_position([row for _, row in filled]) :]
-    if is_date(header[0]) and body and is_date(body[0][1][0]):
-        raise InputError("The file has no header; add a first line that names the columns.")
-    for line, row in body:
-        if len(row) != len(header):
-            raise InputError(
-                f"Line {line} has {len(row)} cells, but the header has {len(header)}; make every "
-                "row as wide as the header."
-            )
-    return pd.DataFrame(
-        _with_decimal_points([row for _, row in body]), columns=header, dtype=object
+    gaps: dict[str, dict[str, tuple[float, str]]] = defaultdict(dict)
+    for request in requests:
+        if gap := suspects.coded_gap(raw[request.column], first - request.lag(code), last):
+            gaps[entries[request.column].table.place][request.column] = gap
+    for place, found in gaps.items():
+        suspects.warn_of_coded_gaps(place, found)
+    table = side_by_side(
+        [request.apply(values[request.column], first, last) for request in requests]
     )
+    _warn_of_periods_left_out(
+        partial, None if start is None else first, None if end is None else last
+    )
+    _warn_of_strangers(table, values, requests)
+    if end is None:
+        suspects.warn_of_projections(table)
+    if is_panel(table) and not options.units:
+        suspects.warn_of_aggregates(table.index.unique("unit"))
+    return table
 
 
-def _header_position(rows: list[list[Any]]) -> int:
-    """Title lines may come first: the header is the row of names just above the first date."""
-    for position, (row, below) in enumerate(itertools.pairwise(rows)):
-        if any(map(is_date, below)) and len(below) == len(rows[-1]):
-            is_data = any(_NUMBER.fullmatch(str(cell)) or is_date(cell) for cell in row)
-            return 0 if is_data else position
-    return 0
-
-
-def _with_decimal_points(rows: list[list[Any]]) -> list[list[Any]]:
-    numbers = [c for row in rows for c in row if isinstance(c, str) and _NUMBER.fullmatch(c)]
-    commas = [number for number in numbers if "," in number]
-    if not commas:
-        return rows
-    if any("." in number for number in numbers) or all(map(_THOUSANDS.fullmatch, commas)):
-        raise InputError(
-            f"The comma in {commas[0]!r} may mark decimals or thousands; save the numbers with "
-            "decimal points and no thousands separators."
-        )
-    points = {number: number.replace(",", ".") for number in commas}
-    return [[points.get(cell, cell) for cell in row] for row in rows]
-
-
-def _join(tables: dict[Path, pd.DataFrame]) -> pd.DataFrame:
-    if not tables:
+def _paths(files: object) -> list[Path]:
+    several = isinstance(files, Iterable) and not isinstance(files, str | bytes | pd.DataFrame)
+    listed = list(files) if several and isinstance(files, Iterable) else [files]
+    if hasattr(files, "read") or not all(isinstance(f, str | os.PathLike) for f in listed):
+        raise InputError(f"files must be a path or a list of paths, not {type(files).__name__}.")
+    if not listed:
         raise InputError("No data file was given.")
-    kinds = {frequency_name(t.index.get_level_values("date")): path for path, t in tables.items()}
-    if len(kinds) > 1:
-        listed = " and ".join(f"{path} is {kind}" for kind, path in kinds.items())
-        raise InputError(f"{listed}; bring them to one frequency.")
-    joined = pd.concat(tables.values(), axis=1).sort_index()
-    if joined.columns.has_duplicates:
-        name = joined.columns[joined.columns.duplicated()][0]
-        raise InputError(f"More than one file has a column {name!r}; rename one.")
-    return joined
+    return list(dict.fromkeys(Path(os.path.expanduser(file)) for file in listed))  # noqa: PTH111
+
+
+def _values(
+    catalog: Catalog,
+    entries: Mapping[str, Entry],
+    options: Options,
+    paths: Sequence[Path],
+    named: bool,
+) -> dict[str, pd.Series]:
+    """Each series at its own frequency."""
+    tables = [t for t in catalog.tables if any(entry.table is t for entry in entries.values())]
+    for table in tables:
+        for note in [
+            *table.grid.notes,
+            *table.records.notes,
+            *([] if named else table.shape.notes),
+        ]:
+            warn(f"{table.place}: {note}")
+    if unused := [path for path in paths if all(table.path != path for table in tables)]:
+        warn(f"None of the series comes from {some(unused)}.")
+    marks: dict[Entry | None, list[str]] = defaultdict(list)
+    for text in options.missing:
+        column, _, mark = (piece.strip() for piece in text.rpartition("="))
+        if column and column not in catalog.entries:
+            raise unknown("series", column, catalog.entries)
+        marks[catalog.entry(column) if column else None].append(mark)
+    units, reader = unit_names(tables, options.units), Reader(options, alone=len(paths) == 1)
+    values = {}
+    for name, entry in entries.items():
+        with about(entry.table.place):
+            own = reader.series(entry, marks[None] + marks[entry], units[entry.table])
+        values[name] = at_own_frequency(own.rename(name), options.frequency)
+    return values
+
+
+def _code(values: pd.Series) -> str:
+    return frequency_of(dates_of(values))
+
+
+def _common_frequency(values: Mapping[str, pd.Series], wanted: str | None) -> str:
+    codes = {name: _code(own) for name, own in values.items()}
+    slowest = max(codes, key=lambda name: _FINEST_FIRST.index(codes[name]))
+    code, described = codes[slowest], f"{slowest} is {FREQUENCY_NAMES[codes[slowest]]}"
+    if wanted:
+        if _FINEST_FIRST.index(wanted) < _FINEST_FIRST.index(code):
+            raise InputError(
+                f"{described}, and cannot be made {FREQUENCY_NAMES[wanted]}; leave it out, or "
+                "choose a lower frequency."
+            )
+        return wanted
+    if code == "D":
+        days = dates_of(values[slowest].dropna()).unique().sort_values()
+        one, two = days[days.asfreq("M").duplicated(keep=False)][:2]
+        raise InputError(
+            f"Several dates fall in one month, such as {one} and {two} for {slowest}; to average "
+            "them, set frequency (--frequency) to monthly, quarterly or annual."
+        )
+    if finer := [name for name in codes if codes[name] != code]:
+        warn(f"{described}, so {some(finer)} {'are' if finer[1:] else 'is'} averaged to match.")
+    return code
+
+
+def _warn_of_periods_left_out(
+    partial: Mapping[str, pd.PeriodIndex], first: pd.Period | None, last: pd.Period | None
+) -> None:
+    listed = []
+    for name, periods in partial.items():
+        if inside := sorted({p for p in periods if (first or p) <= p <= (last or p)}):
+            listed.append(f"{name} in {some(inside, 3)}")
+    if listed:
+        more = f"; and {len(listed) - 4} more series" if len(listed) > 4 else ""
+        warn(
+            f"Incomplete periods have no average, and are left out: {'; '.join(listed[:4])}{more}."
+        )
+
+
+def _warn_of_strangers(
+    table: pd.DataFrame, values: Mapping[str, pd.Series], requests: Sequence[Request]
+) -> None:
+    """Units that one panel has and another lacks, as when they are spelt differently."""
+    if not is_panel(table):
+        return
+    lacking = defaultdict(list)
+    for request in requests:
+        if (index := values[request.column].index).nlevels > 1:
+            absent = table.index.unique("unit").difference(index.unique("unit"))
+            lacking[some(absent)].append(request.name)
+    for units, names in lacking.items():
+        if units:
+            warn(
+                f"There are no rows of {some(names)} for {units}; spell the units alike in every "
+                "file, or choose with units (--units)."
+            )

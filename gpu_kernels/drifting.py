@@ -36,7 +36,7 @@ from .signature import Signature
 DRIFTING = Signature(
     "drifting.cu",
     {**MEASUREMENT_INPUTS, "x": "dates K", "drift_root": "M M", "drift_scale": "dates M"},
-    {**KALMAN_OUTPUTS, "residuals": "dates N"},
+    {**KALMAN_OUTPUTS, "residuals": "dates N", "innovations": "dates M"},
     optional=("x", "drift_root", "drift_scale", "noise_root", "noise_sd"),
     products={"M": ("N", "K")},
     defaults={"K": 1},
@@ -53,9 +53,11 @@ class Regression:
         drift_root = np.tril(system.get("drift_root", np.eye(states)[None]))
         scale = zero_past_sample(chains, system.get("drift_scale", np.ones((1, dates, 1))))
         steps, shifted_y = np.zeros((count, dates, states)), y
+        self.innovations = np.zeros((count, dates, states))
         if simulate:
             z = philox.normals(chains, dates * (states + series)).reshape(count, dates, -1)
-            steps = scale * (z[..., :states] @ drift_root.swapaxes(1, 2))
+            self.innovations = z[..., :states] @ drift_root.swapaxes(1, 2)
+            steps = scale * self.innovations
             steps[:, 0] = times(initial_root, z[:, 0, :states])
             shifted_y = y - times(noise_root, z[..., states:])
         steps[:, 0] += system["initial_mean"]
@@ -95,24 +97,41 @@ class Regression:
             cov -= update.cov_change()
             yield update, mean, cov
 
-    def smooth(self) -> tuple[Array, Array]:
+    def smooth(self, innovations: bool = False) -> tuple[Array, ...]:
         """The filter's last mean is the last state; each step back takes off that date's step."""
         updates, path, _ = map(list, zip(*self.forward(), strict=True))
         pull = np.zeros(path[0].shape)
         for t in range(len(path) - 1, 0, -1):
             weighted = updates[t].errors(pull)[:, None] * self.x[t]
             pull += np.where(self.seen[t, :, None], weighted, 0.0).reshape(pull.shape)
-            path[t - 1] = path[t] - self.steps[t] - np.einsum("ijc,jc->ic", self.step_cov(t), pull)
+            scale = 1.0 if self.scale is None else self.scale[t]
+            correction = np.einsum("ijc,jc->ic", self.drift_cov, scale * pull)
+            path[t - 1] = path[t] - self.steps[t] - scale * correction
+            if innovations:
+                self.innovations[:, t] += correction.T
         residuals = (self.y[t] - self.observe(t, states) for t, states in enumerate(path))
-        return by_chain(self.chains, path), by_chain(self.chains, residuals)
+        found = by_chain(self.chains, path), by_chain(self.chains, residuals)
+        if not innovations:
+            return found
+        self.innovations[:, 0] = 0.0
+        return *found, zero_past_sample(self.chains, self.innovations)
 
 
 @kernel(DRIFTING, "path residuals", random=True, ragged=True)
 def smooth_drifting(
     chains: Chains, /, y: Array, simulate: bool = True, **system: Array
-) -> tuple[Array, Array]:
+) -> tuple[Array, ...]:
     """A draw of the coefficient path (its mean, unless `simulate`) and the residuals it leaves."""
     return Regression(chains, y, system, simulate).smooth()
+
+
+@kernel(DRIFTING, "path residuals innovations", random=True, ragged=True, SIMULATE=True)
+def smooth_innovations(chains: Chains, /, y: Array, **system: Array) -> tuple[Array, ...]:
+    """As `smooth_drifting`, and each date's drift_root z: its step before `drift_scale`.
+
+    The first date has none, and gets zeros.
+    """
+    return Regression(chains, y, system, simulate=True).smooth(innovations=True)
 
 
 @kernel(DRIFTING, "log_likelihood", ragged=True, SIMULATE=False)

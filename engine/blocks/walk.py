@@ -49,7 +49,7 @@ class Walk:
         scatter = xp.exp(0.5 * z[:, 0]) / xp.sqrt(self.prior("degrees"))
         return path, self.prior("scale_root") * scatter[:, None, None]
 
-    def draw_path(self, y: Array, drift: Array, **measurement: Array) -> tuple[Array, Array]:
+    def draw_path(self, y: Array, drift: Array, **measurement: Array) -> tuple[Array, ...]:
         """The path and the residuals of y; `measurement` is x and the noise of smooth_drifting."""
         return smooth_drifting(
             self.chains,

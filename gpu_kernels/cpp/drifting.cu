@@ -42,8 +42,9 @@ DEVICE void retreat(const Args& args, Workspace& work, int t, mask inside, const
             }
             correction = halves[0] + halves[1];
         }
-        if (SCALED) correction *= work.scale[i];
-        filter.mean[i] -= SIMULATE ? correction + steps[i] : correction;
+        const real innovation = SIMULATE ? correction + steps[i] : correction;
+        args.innovations.put(select(inside, innovation, 0.0), t, i);
+        filter.mean[i] -= SCALED ? innovation * work.scale[i] : innovation;
     }
     SYNC();
 }
@@ -63,7 +64,11 @@ DEVICE void run(const Args& args, Workspace& work, Tape normals) {
 
     for (int t = dates; t < args.dates; ++t)
         FOR_TEAM(e, N) args.residuals.put(splat(0.0), t, e);
-    FOR_TEAM_ROLLED(i, M) work.pull[i] = splat(0.0);
+    FOR_TEAM_ROLLED(i, M) {
+        work.pull[i] = splat(0.0);
+        args.innovations.put(splat(0.0), 0, i);
+        for (int t = dates; t < args.dates; ++t) args.innovations.put(splat(0.0), t, i);
+    }
     SYNC();
     for (int t = dates - 1; t >= 0; --t) {
         const mask inside = length > (double)t;

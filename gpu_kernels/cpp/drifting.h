@@ -78,11 +78,11 @@ DEVICE void advance_rows(Walk& walk, int first, mask inside, Tape normals) {
     UNROLL for (int r = 0; r < ROWS; ++r) {
         const int i = first + r;
         if (!DENSE) filter.covariance[lower(i, i)] += walk.scale[i] * walk.scale[i];
-        filter.spare[i] = SCALED ? step[r] * walk.scale[i] : select(inside, step[r], 0.0);
+        filter.spare[i] = select(inside, step[r], 0.0);
     }
 }
 
-// Moves the filter on to date t, and leaves the simulated step on the tape in place of its normals.
+// Moves the filter on to date t, and leaves the unscaled step on the tape in place of its normals.
 DEVICE void advance(const Args& args, Walk& walk, int t, mask inside, Tape normals) {
     constexpr int ROWS = TEAM == 1 && N <= 5 ? 2 : 1;
     load_scale(args, walk, t, inside);
@@ -92,7 +92,7 @@ DEVICE void advance(const Args& args, Walk& walk, int t, mask inside, Tape norma
     if (!SIMULATE) return;
     FOR_TEAM(i, M) {
         normals[i] = walk.filter.spare[i];
-        walk.filter.mean[i] += walk.filter.spare[i];
+        walk.filter.mean[i] += SCALED ? walk.filter.spare[i] * walk.scale[i] : walk.filter.spare[i];
     }
     SYNC();
 }

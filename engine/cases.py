@@ -1,8 +1,9 @@
 """Expands units, recursive windows and a grid of settings into cases."""
 
+import functools
 import itertools
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ import pandas as pd
 from ..storage.dates import parse_date
 from ..storage.errors import InputError
 from ..storage.frames import about, by_unit
+from ..storage.run_layout import FINAL
 from .model import Model, Problem
 
 
@@ -27,7 +29,13 @@ class Case:
     def variables(self, wanted: Iterable[str]) -> list[str]:
         """Those that exist for these data: one series, say, has no relations."""
         labels = {"date": ["any"], **self.problem.labels}
-        return [n for n in wanted if all(labels.get(dim) for dim in self.model.variables[n].dims)]
+        storable = self.model.storable()
+        return [
+            name
+            for name in wanted
+            if all(labels.get(dim) for dim in storable[name].dims)
+            and not {name, name.removeprefix(FINAL)} & self.problem.without
+        ]
 
 
 def case_name(axes: Mapping[Any, Any]) -> str:
@@ -85,19 +93,32 @@ def window_ends(windows: str | Iterable[Any] | None, data: pd.DataFrame) -> list
 def expand(
     model: Model, data: pd.DataFrame, grid: Mapping[str, Sequence[Any]], ends: Sequence[str]
 ) -> list[Case]:
-    points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
-    models = [model.replace(**point) for point in points]
-    cases = []
-    for (unit, rows), end in itertools.product(by_unit(data).items(), ends or [""]):
-        window = rows.loc[: pd.Period(end, rows.index.freq)] if end else rows
-        place = {key: value for key, value in [("unit", unit), ("window_end", end)] if value}
-        for point, variant in zip(points, models, strict=True):
-            axes = {**place, **{key: _label(value, grid[key]) for key, value in point.items()}}
-            # A mistake in the data is the same at every point of a grid of priors.
-            with about(case_name(axes if variant.structure() != model.structure() else place)):
-                cases.append(Case(unit, axes, variant, _prepare(variant, window)))
+    cases = [make() for make in case_makers(model, data, grid, ends)]
     _warn_of_short_windows(cases)
     return cases
+
+
+def case_makers(
+    model: Model, data: pd.DataFrame, grid: Mapping[str, Sequence[Any]], ends: Sequence[str]
+) -> list[Callable[[], Case]]:
+    """For each case in turn, a function that checks its data and builds its prior."""
+
+    def make(unit: str, rows: pd.DataFrame, end: str, point: Mapping[str, Any]) -> Case:
+        window = rows.loc[: pd.Period(end, rows.index.freq)] if end else rows
+        place = {key: value for key, value in [("unit", unit), ("window_end", end)] if value}
+        axes = {**place, **{key: _label(value, grid[key]) for key, value in point.items()}}
+        variant = model.replace(**point)
+        # A mistake in the data is the same at every point of a grid of priors.
+        with about(case_name(axes if variant.structure() != model.structure() else place)):
+            return Case(unit, axes, variant, _prepare(variant, window))
+
+    points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+    return [
+        functools.partial(make, unit, rows, end, point)
+        for (unit, rows), end, point in itertools.product(
+            by_unit(data).items(), ends or [""], points
+        )
+    ]
 
 
 def _prepare(model: Model, data: pd.DataFrame) -> Problem:

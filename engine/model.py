@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from ..gpu_kernels.chains import Chains
 from ..gpu_kernels.kernel import Array
-from ..storage.run_layout import Variable
+from ..storage.errors import InputError
+from ..storage.run_layout import FINAL, Variable
+from .prediction import Draws, Forecast, Variates
 from .settings import Settings
 
 # Arrays by name, each with the chain as its first axis.
@@ -41,12 +43,15 @@ class Problem:
     """One case's data and prior as plain arrays, with the labels of the model's dimensions.
 
     `dated` arrays have the date as their first axis, and are padded with zeros to share a launch.
+    `without` names posterior variables that the case lacks, and `notes` are told to the user.
     """
 
     dates: pd.PeriodIndex
     labels: Mapping[str, Sequence[str]]
     dated: Mapping[str, ArrayLike]
     fixed: Mapping[str, ArrayLike] = field(default_factory=dict)
+    without: frozenset[str] = frozenset()
+    notes: tuple[str, ...] = ()
 
 
 class _OnlyInPrepare:
@@ -94,6 +99,20 @@ class Model(Settings):
     ) -> Mapping[str, Array | Callable[[], Array]]:
         """Each of `variables`. One that is costly may be a function, called only if it is kept."""
         return state
+
+    def forecast(self, draws: Draws, horizon: int, random: Variates) -> Forecast:
+        """The next `horizon` dates for each draw, with whatever drifts simulated. On the host."""
+        raise InputError(f"The model {self.name} makes no forecasts.")
+
+    @classmethod
+    def storable(cls) -> dict[str, Variable]:
+        """`variables`, and each path at its last date alone."""
+        finals = {
+            FINAL + name: Variable(v.dims[1:], f"{v.description}, at the last date", v.summarised)
+            for name, v in cls.variables.items()
+            if v.dims[:1] == ("date",)
+        }
+        return {**finals, **cls.variables}
 
     def structure(self) -> Self:
         """The model as a launch sees it: a sweep that reads a prior setting fails loudly."""

@@ -11,7 +11,7 @@ import pandas as pd
 from ..gpu_kernels.engine import Engine, Rehearsal
 from ..gpu_kernels.signature import Variant
 from ..storage.errors import InputError, unknown
-from ..storage.run_layout import Layout, Variable
+from ..storage.run_layout import FINAL, RETAINED, Layout, Variable
 from .cases import Case, expand
 from .model import MODELS, Model, Schedule
 from .tile import Segment, StateShape, Tile
@@ -57,11 +57,16 @@ class Request:
 
 
 def checked_keep(model: Model, keep: Iterable[str] | str | None) -> list[str]:
+    """`final` stands for every variable, with paths cut to their last date where that will do."""
     names = list(model.variables) if keep is None else [keep] if isinstance(keep, str) else [*keep]
+    storable = model.storable()
     for name in names:
-        if name not in model.variables:
-            raise unknown("posterior variable", name, model.variables)
-    return [name for name in model.variables if name in names]
+        if name not in storable and name != "final":
+            raise unknown("posterior variable", name, [*storable, "final"])
+    if "final" in names:
+        cut = {n for n, v in model.variables.items() if FINAL + n in storable and not v.whole}
+        names += [FINAL + name if name in cut else name for name in model.variables]
+    return [name for name in storable if name in names or name == RETAINED]
 
 
 @dataclass(frozen=True)
@@ -118,15 +123,16 @@ class Plan:
         self.cases = expand(request.model, request.data, request.grid, request.windows)
         alike: dict[Any, dict[int, Case]] = {}
         for number, case in enumerate(self.cases):
-            sizes = tuple(map(len, case.problem.labels.values()))
-            alike.setdefault((case.model.structure(), sizes), {})[number] = case
+            problem = case.problem
+            shape = (*map(len, problem.labels.values()), *problem.dated, problem.without)
+            alike.setdefault((case.model.structure(), shape), {})[number] = case
         self.groups = [Group.rehearse(cases, request.keep) for cases in alike.values()]
         self.variables: dict[str, Variable] = {
-            name: request.model.variables[name]
+            name: request.model.storable()[name]
             for name in request.keep
             if any(name in group.variables for group in self.groups)
         }
-        if not self.variables:
+        if not self.variables.keys() - {RETAINED}:
             raise InputError("None of the variables to keep exists for these data; keep others.")
         self.labels = self._labels()
         self.steps = _union(group.shape.steps for group in self.groups)
@@ -138,7 +144,7 @@ class Plan:
         dates = pd.period_range(
             min(p.dates[0] for p in problems), max(p.dates[-1] for p in problems)
         )
-        dims = _union(variable.dims for variable in self.variables.values())
+        dims = _union([["date"], *(variable.dims for variable in self.variables.values())])
         return {
             dim: list(map(str, dates))
             if dim == "date"
@@ -153,6 +159,7 @@ class Plan:
             engine=engine,
             data=request.data,
             cases=pd.DataFrame([case.axes for case in self.cases], index=range(len(self.cases))),
+            spans=[(str(c.problem.dates[0]), str(c.problem.dates[-1])) for c in self.cases],
             chains=request.schedule.chains,
             draws=request.schedule.draws,
             labels=self.labels,

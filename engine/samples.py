@@ -12,29 +12,37 @@ def common_sample(data: pd.DataFrame, needed: int, why: str) -> pd.DataFrame:
 
     They must number at least `needed`, with no gap, hole or constant series among them.
     """
-    for name, column in data.items():
-        if column.isna().all():
-            raise InputError(f"{name} has no values in the sample; leave it out.")
     complete = data.dropna().index
-    if complete.empty:
-        raise InputError("There is no date at which all the series are known; leave some out.")
-    sample = data.loc[complete[0] : complete[-1]]
-    absent = pd.period_range(complete[0], complete[-1]).difference(sample.index)
-    if len(absent):
-        more = f" and {len(absent) - 1} more dates are" if len(absent) > 1 else " is"
-        raise InputError(
-            f"The dates have a gap: {absent[0]}{more} missing. Add the rows, or choose a sample "
-            "on one side of the gap (--start, --end)."
-        )
+    sample = open_sample(data.loc[: complete[-1]] if len(complete) else data, needed, why)
     for name, column in sample.items():
         if column.isna().any():
             raise InputError(
                 f"{name} has no value at {column.isna().idxmax()}. Fill it in, or choose a "
                 "sample on one side of it (--start, --end)."
             )
+    return sample
+
+
+def open_sample(data: pd.DataFrame, needed: int, why: str) -> pd.DataFrame:
+    """As `common_sample`, but with holes, and up to the last date at which any series is known."""
+    for name, column in data.items():
+        if column.isna().all():
+            raise InputError(f"{name} has no values in the sample; leave it out.")
+    complete = data.dropna().index
+    if complete.empty:
+        raise InputError("There is no date at which all the series are known; leave some out.")
+    first, last = complete[0], data.dropna(how="all").index[-1]
+    sample = data.loc[first:last]
+    absent = pd.period_range(first, last).difference(sample.index)
+    if len(absent):
+        more = f" and {len(absent) - 1} more dates are" if len(absent) > 1 else " is"
+        raise InputError(
+            f"The dates have a gap: {absent[0]}{more} missing. Add the rows, or choose a sample "
+            "on one side of the gap (--start, --end)."
+        )
     if len(sample) < needed:
         raise InputError(
-            f"There are too few rows: {len(sample)} ({complete[0]} to {complete[-1]}), where "
+            f"There are too few rows: {len(sample)} ({first} to {last}), where "
             f"the model needs {needed} ({why}). Give it a longer sample."
         )
     require_variation(sample, "the sample")
@@ -43,7 +51,7 @@ def common_sample(data: pd.DataFrame, needed: int, why: str) -> pd.DataFrame:
 
 def require_variation(rows: pd.DataFrame, where: str) -> None:
     for name, column in rows.items():
-        if np.ptp(column) <= 1e-12 * column.abs().max():
+        if column.max() - column.min() <= 1e-12 * column.abs().max():
             raise InputError(
                 f"{name} is constant over {where} ({rows.index[0]} to {rows.index[-1]}); "
                 "leave it out, or choose other dates."

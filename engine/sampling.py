@@ -39,6 +39,8 @@ def start_run(
     engine, why = choose_engine(engine_name)
     layout = plan.layout(engine.name)
     reporter.say(f"{_describe(plan)} The run file takes {format_size(layout.size)}.")
+    for note in list(dict.fromkeys(n for case in plan.cases for n in case.problem.notes))[-3:]:
+        reporter.say(note)
     reporter.say(why)
     with exclusive(path):
         _check_target(path, overwrite)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..gpu_kernels.chains import Chains, streams
 from ..gpu_kernels.engine import Engine
+from ..storage.run_layout import FINAL
 from .cases import Case
 from .model import Arrays
 
@@ -83,8 +84,10 @@ class Tile:
         with np.errstate(all="ignore"):
             values = self.model.record(self.chains, self.inputs, self.state)
             for name in names:
+                source = values[name if name in self.model.variables else name.removeprefix(FINAL)]
+                array = source() if callable(source) else source
                 value = self.engine.download(
-                    values[name]() if callable(values[name]) else values[name]
+                    array if name in self.model.variables else self.chains.last(array)
                 )
                 shape = (-1, *[1] * (value.ndim - 1))
                 recorded[name] = (

@@ -81,6 +81,11 @@ class Chains:
             joined[i] = column
         return joined.transpose(1, 2, 0)
 
+    def last(self, path: Array) -> Array:
+        """(chain, ...) from (chain, date, ...): each chain's own last date."""
+        dates = (self.length - 1).astype(self.xp.int64).reshape(-1, *[1] * (path.ndim - 1))
+        return self.xp.take_along_axis(path, dates, axis=1)[:, 0]
+
     def inside(self, dates: int) -> Array:
         """(chain, date): whether a date is in the chain's sample."""
         key = ("inside", dates)

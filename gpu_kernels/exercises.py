@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from . import collapsed, dense, distributions, drifting, mixture, state_space, var
+from . import collapsed, dense, distributions, drifting, mixture, rotation, state_space, var
 from .chains import Chains, streams
 from .engine import Engine
 from .kernel import Array
@@ -69,6 +69,14 @@ def _unsized(generator: np.random.Generator) -> _Calls:
     yield mixture.mixture_log_weight, {**volatility, "table": ten}
     yield var.impact_matrices, {"log_variance": log_variance, "relations": relations}
 
+    search = {
+        "responses": generator.normal(size=(_CHAINS, 4, 3)),
+        "signs": np.array([[[1.0, 1], [1, -1], [0, 1], [-1, 0]]]),
+        "tries": np.array([30.0, 1, 30, 9, 30]),
+    }
+    yield rotation.search_rotations, search
+    yield rotation.search_rotations, {**search, "largest_weight": np.full(1, 2.0)}
+
 
 def _sized(generator: np.random.Generator, series: int, regressors: int) -> _Calls:
     states = series * regressors
@@ -99,7 +107,7 @@ def _sized(generator: np.random.Generator, series: int, regressors: int) -> _Cal
     switches = 1.0 * (draw(_DATES, states) > 0)
     switched = {**regression, "drift_root": singular, "drift_scale": switches}
     yield drifting.smooth_drifting, {**regression, "drift_root": singular}
-    yield drifting.smooth_drifting, switched
+    yield drifting.smooth_innovations, switched
     yield drifting.smooth_drifting, {**regression, "drift_scale": abs(draw(1, states))}
     yield drifting.drifting_likelihood, switched
     yield drifting.filter_drifting, switched

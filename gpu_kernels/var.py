@@ -13,17 +13,22 @@ _IMPACT = Signature(
 _STABILITY = Signature("stability.cu", {"slopes": "dates N M"}, {"stable": "dates"})
 
 
+def recursive_root(shock_sd: Array, relations: Array | None) -> Array:
+    """(I - a)^-1 diag(shock_sd) on the host, for any leading axes."""
+    series = shock_sd.shape[-1]
+    structure = np.zeros((*shock_sd.shape, series)) + np.eye(series)
+    if relations is not None:
+        structure[..., *np.tril_indices(series, -1)] = -relations
+    return host_solve(structure, shock_sd[..., None] * np.eye(series))
+
+
 @kernel(_IMPACT, "roots")
 def impact_matrices(chains: Chains, log_variance: Array, relations: Array | None = None) -> Array:
     """(I - a)^-1 diag(exp(log_variance / 2)), where a is strictly lower-triangular.
 
     relations: (chain, date, n (n - 1) / 2) holds a row by row. One series has none.
     """
-    series = log_variance.shape[2]
-    structure = np.zeros((*log_variance.shape, series)) + np.eye(series)
-    if relations is not None:
-        structure[:, :, *np.tril_indices(series, -1)] = -relations
-    return host_solve(structure, np.exp(log_variance / 2)[..., None] * np.eye(series))
+    return recursive_root(np.exp(log_variance / 2), relations)
 
 
 @kernel(_STABILITY, "stable")

@@ -24,17 +24,25 @@ from .frames import is_panel
 FORMAT_VERSION = 1
 BATCH_DIMS = ("case", "chain", "draw")
 PROGRESS = ("sweeps", "draws", "slot")
+# A variable with this name is 1 for the draws that statistics use, and 0 for the others.
+RETAINED = "retained"
+# With this prefix a path is stored at each case's last date alone.
+FINAL = "final_"
 CHECKPOINT_HEADER = 2  # a row's checksum and its sweep
 _SPARE_DISK = 16 * 2**20
 
 
 @dataclass(frozen=True)
 class Variable:
-    """A posterior variable. One that is not `summarised` appears in summaries only by name."""
+    """A posterior variable. One that is not `summarised` appears in summaries only by name.
+
+    Forecasts need more than the last date of one that is `whole`.
+    """
 
     dims: tuple[str, ...]
     description: str
     summarised: bool = True
+    whole: bool = False
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -48,6 +56,7 @@ class Layout:
     engine: str
     data: pd.DataFrame
     cases: pd.DataFrame
+    spans: Sequence[tuple[str, str]]  # each case's first and last estimated date
     chains: int
     draws: int
     labels: Mapping[str, Sequence[str]]
@@ -119,6 +128,8 @@ def _describe(file: h5py.File, layout: Layout) -> None:
         _store(data, "unit", ("row",), list(index.get_level_values("unit")))
 
     stats = _group(file, "sample_stats", {**batch, "step": layout.steps})
+    _store(stats, "first_date", ("case",), [first for first, _ in layout.spans])
+    _store(stats, "last_date", ("case",), [last for _, last in layout.spans])
     _allocate(stats, "failed_at", ("case", "chain"), np.dtype("<i8"))
     _allocate(stats, "acceptance_rate", ("case", "chain", "step"), np.dtype("<f8"))
 

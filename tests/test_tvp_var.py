@@ -6,7 +6,7 @@ from scipy import stats
 from support import DATA, quick
 
 import manychain as mc
-from manychain.engine.models.training import Training
+from manychain.engine.var.priors import least_squares
 
 
 def test_the_bvarsv_preset_gives_that_package_s_posterior(three_series):
@@ -36,19 +36,19 @@ def test_the_bvarsv_preset_gives_that_package_s_posterior(three_series):
 
 
 def test_the_training_prior_is_least_squares(three_series):
-    fit = Training.fit(three_series.iloc[:42], lags=2)
+    fit = least_squares(three_series.iloc[:42], lags=2).on_plain_regressors()
     var = sm.tsa.VAR(three_series.iloc[:42].to_numpy()).fit(2)
     np.testing.assert_allclose(fit.coefficients, var.params.T.ravel(), rtol=1e-8)
     np.testing.assert_allclose(fit.residual_cov, var.sigma_u_mle, rtol=1e-8)
     expected = np.kron(var.sigma_u_mle, np.linalg.inv(var.endog_lagged.T @ var.endog_lagged))
-    np.testing.assert_allclose(fit.coefficient_cov, expected, rtol=1e-7)
+    np.testing.assert_allclose(fit.coefficient_root @ fit.coefficient_root.T, expected, rtol=1e-7)
 
 
 def test_the_relations_prior_is_that_of_an_inverse_wishart_covariance(three_series):
-    fit = Training.fit(three_series.iloc[:42], lags=2)
+    fit = least_squares(three_series.iloc[:42], lags=2)
     covs = stats.invwishart(40, 40 * fit.residual_cov).rvs(200_000, np.random.default_rng(0))
     slopes = np.linalg.solve(covs[:, :2, :2], covs[:, :2, 2:])[..., 0]
-    mean, cov = fit.relation(2)
+    mean, cov = fit.relations[1]
     np.testing.assert_allclose(slopes.mean(axis=0), mean, atol=0.003)
     np.testing.assert_allclose(slopes.var(axis=0), np.diag(cov), rtol=0.012)
 

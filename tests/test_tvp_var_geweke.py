@@ -4,7 +4,7 @@ from geweke import Joint, assert_fails, assert_passes
 from scipy import stats
 
 import manychain as mc
-from manychain.engine.blocks import volatility, walk
+from manychain.engine.blocks import holes, student, volatility, walk
 
 DATES = 8
 
@@ -65,6 +65,57 @@ class TVPVARJoint(Joint):
         return found
 
 
+class HardJoint(TVPVARJoint):
+    """Student-t shocks, and missing values: a whole date, one series, and a ragged edge."""
+
+    def __init__(self):
+        super().__init__(2, errors="student")
+        self.basis = np.array([[1.0, 0.3, -0.2], [0, 0.8, 0.4], [0, 0, 1.2]])
+        self.missing = np.zeros((DATES, 2), bool)
+        self.missing[1] = self.missing[3:5, 0] = self.missing[7, 1] = True
+
+    def fixed_inputs(self):
+        own = {"basis": self.basis, "presample": np.ones((1, 2))}
+        return super().fixed_inputs() | student.student_prior(None) | own
+
+    def draw_state(self, generator, count):
+        state = super().draw_state(generator, count)
+        state["degrees"] = degrees = generator.choice(student._DEGREES, (count, 2))
+        squares = generator.chisquare(degrees[:, None], (count, DATES, 2))
+        return state | {"outliers": np.log(degrees[:, None] / squares)}
+
+    def plain(self, state):
+        coefficients = state["B"].reshape(-1, DATES, 2, 3) @ self.basis.T
+        return state | {
+            "B": coefficients.reshape(-1, DATES, 6),
+            "h": state["h"] + state["outliers"],
+        }
+
+    def draw_data(self, generator, state):
+        state["y"] = y = super().draw_data(generator, self.plain(state))["y"]
+        guess = np.where(self.missing, 0.5, y)
+        x = self.regressors(guess) @ self.basis
+        return {"y": guess, "x": x, "observed": np.where(self.missing, np.nan, y)}
+
+    def regressors(self, y):
+        x = np.ones((len(y), DATES, 3))
+        x[:, 1:, 1:] = y[:, :-1]
+        return x
+
+    def statistics(self, state, data):
+        y = state["y"]
+        found = super().statistics(state, {"y": y, "x": self.regressors(y) @ self.basis})
+        fit = super().statistics(self.plain(state), {"y": y, "x": self.regressors(y)})["fit"]
+        outliers = state["outliers"][:, :5]
+        return found | {
+            "fit given the scales": fit,
+            "filled": y[:, :5][:, self.missing[:5]],
+            "degrees": np.log(state["degrees"]),
+            "outliers": outliers,
+            "outliers against degrees": (outliers**2).mean(axis=1) * state["degrees"],
+        }
+
+
 @pytest.fixture(autouse=True)
 def _loosen_often(monkeypatch):
     monkeypatch.setattr(walk, "_SWEEPS_PER_LOOSENING", 2)
@@ -99,3 +150,23 @@ def test_the_exact_step_corrects_even_a_poor_mixture(monkeypatch):
     )
     assert_fails(TVPVARJoint(1, mixture="ten"))
     assert_passes(TVPVARJoint(1, mixture="exact"))
+
+
+def test_missing_values_and_student_shocks_keep_the_joint_distribution():
+    assert_passes(HardJoint())
+
+
+def test_holes_drawn_without_the_later_data_are_caught(monkeypatch):
+    smooth = holes.smooth_states
+
+    def forgetful(chains, y, **system):
+        return smooth(chains, np.where(np.arange(DATES)[:, None] == 2, np.nan, y), **system)
+
+    monkeypatch.setattr(holes, "smooth_states", forgetful)
+    assert_fails(HardJoint())
+
+
+def test_outlier_scales_with_a_wrong_shape_are_caught(monkeypatch):
+    draw = student.gamma
+    monkeypatch.setattr(student, "gamma", lambda chains, shape: draw(chains, shape - 0.25))
+    assert_fails(HardJoint())

@@ -1,11 +1,6 @@
-"""Primiceri's (2005) VAR with drifting coefficients and stochastic volatility.
+"""Primiceri's (2005) VAR with drifting coefficients and stochastic volatility."""
 
-    y[t] = (I (x) x[t]') B[t] + (I - a[t])^-1 diag(exp(h[t] / 2)) e[t]
-
-B, each row of the strictly lower-triangular a, and the log variances h are random walks, whose
-steps have the covariances Q, S (a block for each row) and W.
-"""
-
+import dataclasses
 from collections.abc import Callable, Mapping
 from typing import ClassVar, Literal, Self
 
@@ -14,66 +9,67 @@ import pandas as pd
 
 from ...gpu_kernels.chains import Chains
 from ...gpu_kernels.kernel import Array
-from ...gpu_kernels.var import impact_matrices, is_stable
+from ...gpu_kernels.var import impact_matrices
 from ...storage.datasets import us_quarterly
 from ...storage.errors import InputError
 from ...storage.run_layout import Variable
+from .. import settings
+from ..blocks.holes import Holes
 from ..blocks.metropolis import choose
+from ..blocks.student import Student, student_prior
 from ..blocks.volatility import MIXTURE_HELP, OFFSET_HELP, Indicators, Mixture, offsets
 from ..blocks.walk import Walk, walk_prior
-from ..model import Arrays, Model, Problem, Schedule
-from ..samples import common_sample, lagged
-from ..settings import prior, structural
-from .training import Training
+from ..model import Arrays, Problem, Schedule
+from ..prediction import Draws, Variates
+from ..settings import structural
+from ..var.base import System
+from ..var.drifting import DriftingVAR
+from ..var.priors import Estimates, least_squares, minnesota
+from ..var.sample import Sample
 
-_FEWEST_DATES = 5
+_STUDENT_VARIABLES = {
+    "degrees_of_freedom": Variable(("variable",), "Degrees of freedom of a Student-t shock"),
+    "outlier_scale": Variable(("date", "variable"), "A date's factor on a shock's s.d."),
+}
 
 
-class TVPVAR(Model):
+class TVPVAR(DriftingVAR):
     """A VAR whose coefficients, contemporaneous relations and volatilities all drift."""
 
     name = "tvp-var"
     title = "Time-varying VAR with stochastic volatility"
-    headline = ("residual_sd", "explosive")
     schedule = Schedule(chains=16, burn=1000, draws=200, thin=20)
-    variables: ClassVar = {
-        "residual_sd": Variable(("date", "variable"), "Residual standard deviation"),
-        "shock_sd": Variable(("date", "variable"), "Standard deviation of the recursive shock"),
-        "coefficients": Variable(("date", "equation", "regressor"), "VAR coefficient"),
-        "relations": Variable(("date", "relation"), "Slope of one residual on an earlier one"),
-        "explosive": Variable(
-            ("date",), "Share of draws with a root on or outside the unit circle"
-        ),
-        "coefficient_drift_sd": Variable(("equation", "regressor"), "Step s.d. of a coefficient"),
-        "relation_drift_sd": Variable(("relation",), "Step s.d. of a relation"),
-        "volatility_drift_sd": Variable(("variable",), "Step s.d. of a shock's log s.d."),
-        "Q": Variable(("state", "state_2"), "Step covariance of the coefficients", False),
-        "S": Variable(("relation", "relation_2"), "Step covariance of the relations", False),
-        "W": Variable(("variable", "variable_2"), "Step covariance of the log variances", False),
-    }
+    variables: ClassVar = {**DriftingVAR.variables, **_STUDENT_VARIABLES}
 
-    lags: int = structural(2, "lags of each series", ge=1)
-    training: int = prior(40, "rows after the lags that set the prior, and are not estimated", ge=1)
-    k_q: float = prior(0.01, "prior scale of the drift in the coefficients", gt=0)
-    k_s: float = prior(0.1, "prior scale of the drift in the contemporaneous relations", gt=0)
-    k_w: float = prior(0.01, "prior scale of the drift in the volatilities", gt=0)
-    k_b: float = prior(4.0, "first date's coefficient variance, over the training sample's", gt=0)
-    k_a: float = prior(4.0, "first date's relation variance, over the training sample's", gt=0)
-    k_h: float = prior(1.0, "first date's variance of the log volatilities", gt=0)
-    offset: float | None = prior(None, OFFSET_HELP, ge=0)
+    prior: Literal["training", "minnesota"] = settings.prior(
+        "training", "centre the prior on a training sample, or spend no rows on one"
+    )
+    training: int = settings.prior(40, "rows after the lags that set the training prior", ge=1)
+    tightness: float = settings.prior(0.1, "Minnesota: s.d. of an own first lag, before k_b", gt=0)
+    own_lag: float | None = settings.prior(
+        None, "Minnesota: mean of an own first lag; unset, 1 for a persistent series and else 0"
+    )
+    k_q: float = settings.prior(0.01, "prior scale of the drift in the coefficients", gt=0)
+    k_s: float = settings.prior(0.1, "prior scale of the drift in the relations", gt=0)
+    k_w: float = settings.prior(0.01, "prior scale of the drift in the volatilities", gt=0)
+    k_b: float = settings.prior(4.0, "factor on the first date's coefficient variance", gt=0)
+    k_a: float = settings.prior(4.0, "factor on the first date's relation variance", gt=0)
+    k_h: float = settings.prior(1.0, "first date's variance of the log volatilities", gt=0)
+    errors: Literal["normal", "student"] = structural("normal", "student is robust to outliers")
+    degrees: float | None = settings.prior(None, "of the Student-t; unset, estimated", gt=2)
+    offset: float | None = settings.prior(None, OFFSET_HELP, ge=0)
     mixture: Mixture | None = structural(None, f"{MIXTURE_HELP}; unset, the preset's")
     preset: Literal["primiceri", "bvarsv"] = structural(
         "primiceri", "the paper's prior, sampled exactly, or the posterior of the R package bvarsv"
     )
 
     def sweep(self, chains: Chains, inputs: Arrays, state: Arrays) -> Arrays:
-        new = {}
-        impact = self._impact(chains, state)
+        new: Arrays = {}
+        holes, student = Holes(chains, inputs), Student(chains, inputs)
+        impact = self._impact(chains, student, state)
 
-        coefficients = Walk(chains, inputs, "B")
-        new["B"], residuals = coefficients.draw_path(
-            inputs["y"], state["Q"], x=inputs["x"], noise_root=impact
-        )
+        coefficients, (y, x) = Walk(chains, inputs, "B"), holes.data(state)
+        new["B"], residuals = coefficients.draw_path(y, state["Q"], x=x, noise_root=impact)
         new["Q"] = coefficients.draw_drift(new["B"])
 
         shocks = [residuals[:, :, :1]]
@@ -86,45 +82,53 @@ class TVPVAR(Model):
             new[f"S{row}"] = relation.draw_drift(new[f"a{row}"])
             shocks.append(shock)
 
+        tails, normal_shocks = student.draw(chains.side_by_side(shocks), state)
+        new |= tails
+
         mixture = self.mixture or ("seven" if self.preset == "bvarsv" else "exact")
-        indicators = Indicators(
-            chains, chains.side_by_side(shocks), state["h"], inputs["offset"], mixture
-        )
+        indicators = Indicators(chains, normal_shocks, state["h"], inputs["offset"], mixture)
         volatility, y = Walk(chains, inputs, "h"), indicators.observations
         drift = volatility.loosen(y, state["W"], moves=7, noise_sd=indicators.noise_sd)
         h, _ = volatility.draw_path(y, drift, noise_sd=indicators.noise_sd)
         new["h"] = choose(chains, indicators.accepts(h), h, state["h"])
         new["W"] = volatility.draw_drift(new["h"])
-        return new
+
+        def reduced_form() -> tuple[Array, Array, Array]:
+            plain = self.coefficients(inputs, new["B"])
+            return plain[..., 0], plain[..., 1:], self._impact(chains, student, new)
+
+        return new | holes.draw(reduced_form)
+
+    def _impact(self, chains: Chains, student: Student, state: Arrays) -> Array:
+        return impact_matrices(chains, student.log_variance(state), self.relations(chains, state))
 
     def start(self, chains: Chains, inputs: Arrays) -> Arrays:
-        _, dates, series = inputs["y"].shape
-        walks = {"B": "Q", **{f"a{row}": f"S{row}" for row in range(1, series)}, "h": "W"}
-        state = {}
-        for path, drift in walks.items():
-            state[path], state[drift] = Walk(chains, inputs, path).start(dates)
-        return state
+        return super().start(chains, inputs) | Student(chains, inputs).start()
 
     def prepare(self, data: pd.DataFrame) -> Problem:
-        spent = self.lags + self.training
-        why = f"lags={self.lags}, training={self.training} and {_FEWEST_DATES} to estimate"
-        sample = common_sample(data, spent + _FEWEST_DATES, why)
-        fit = Training.fit(sample.iloc[:spent], self.lags)
-        x, regressors = lagged(sample.iloc[self.training :], self.lags)
-        series, dates = list(sample.columns), sample.index[spent:]
-        states = [f"{equation}: {regressor}" for equation in series for regressor in regressors]
-        relations = [f"{late} on {early}" for i, late in enumerate(series) for early in series[:i]]
+        self._refuse_idle_settings()
+        if self.prior == "minnesota":
+            sample = Sample.split(data, self.lags, 0)
+            fit = minnesota(sample.rows, self.lags, self.tightness, self.own_lag)
+        else:
+            sample = Sample.split(data, self.lags, self.training)
+            fit = least_squares(sample.training, self.lags)
         offset = 0.001 if self.offset is None and self.preset == "bvarsv" else self.offset
-        labels = {"variable": series, "relation": relations, "state": states}
-        return Problem(
-            dates,
-            {"equation": series, "regressor": regressors, **labels}
-            | {f"{dim}_2": names for dim, names in labels.items()},
-            dated={"y": sample.to_numpy()[spent:], "x": x},
-            fixed={"offset": offsets(offset, fit.variances), **self._priors(fit, len(dates))},
-        )
+        priors = {"offset": offsets(offset, fit.variances), **self._priors(fit, len(sample.dates))}
+        if self.errors == "student":
+            return self.problem(sample, fit.basis, priors | student_prior(self.degrees))
+        problem = self.problem(sample, fit.basis, priors)
+        return dataclasses.replace(problem, without=problem.without | set(_STUDENT_VARIABLES))
 
-    def _priors(self, fit: Training, dates: int) -> Arrays:
+    def _refuse_idle_settings(self) -> None:
+        needs = {"degrees": ("errors", "student"), "training": ("prior", "training")}
+        needs |= dict.fromkeys(["tightness", "own_lag"], ("prior", "minnesota"))
+        for name, (switch, value) in needs.items():
+            changed = getattr(self, name) != type(self).model_fields[name].default
+            if changed and getattr(self, switch) != value:
+                raise InputError(f"{name} has an effect only with {switch}={value}; set that too.")
+
+    def _priors(self, fit: Estimates, dates: int) -> Arrays:
         series, states = len(fit.variances), len(fit.coefficients)
         if self.preset == "bvarsv":
             # That package counts one step too many for Q and W, and takes h as log variance.
@@ -137,14 +141,13 @@ class TVPVAR(Model):
         else:
             # The paper's priors are for log s.d.; a large model needs more degrees to be proper.
             q_weight, extra, to_log_variance = max(fit.rows, states + 2), 0, 4.0
-        cov, eye = fit.coefficient_cov, to_log_variance * np.eye(series)
+        cov, eye = fit.coefficient_root @ fit.coefficient_root.T, to_log_variance * np.eye(series)
         q_scale, w_scale = self.k_q**2 * q_weight * cov, self.k_w**2 * (series + 1) * eye
         priors = walk_prior("B", fit.coefficients, self.k_b * cov, q_scale, q_weight + extra)
         priors |= walk_prior(
             "h", np.log(fit.variances), self.k_h * eye, w_scale, series + 1 + extra
         )
-        for row in range(1, series):
-            mean, cov = fit.relation(row)
+        for row, (mean, cov) in enumerate(fit.relations, 1):
             s_scale = self.k_s**2 * (row + 1) * cov
             # With two series that package adds up one step of a but counts them all, pinning S.
             uncounted = dates - 2 if self.preset == "bvarsv" and series == 2 else 0
@@ -154,39 +157,26 @@ class TVPVAR(Model):
     def record(
         self, chains: Chains, inputs: Arrays, state: Arrays
     ) -> Mapping[str, Array | Callable[[], Array]]:
-        xp = chains.xp
-        count, dates, series = state["h"].shape
-        coefficients = state["B"].reshape(count, dates, series, -1)
-        drifts = {"Q": state["Q"], "W": state["W"]}
-        drifts["S"] = xp.zeros((count, *[series * (series - 1) // 2] * 2))
-        for row in range(1, series):
-            block = slice(row * (row - 1) // 2, row * (row + 1) // 2)
-            drifts["S"][:, block, block] = state[f"S{row}"]
-
-        def row_norms(roots: Array) -> Array:
-            return xp.sqrt(xp.einsum("...ij,...ij->...i", roots, roots))
-
         return {
-            "residual_sd": lambda: row_norms(self._impact(chains, state)),
-            "shock_sd": lambda: xp.exp(state["h"] / 2),
-            "coefficients": coefficients,
-            "relations": lambda: self._relations(chains, state),
-            "explosive": lambda: 1.0 - is_stable(chains, coefficients[..., 1:]),
-            "coefficient_drift_sd": row_norms(drifts["Q"]).reshape(count, series, -1),
-            "relation_drift_sd": row_norms(drifts["S"]),
-            "volatility_drift_sd": row_norms(drifts["W"]) / 2,
-            **{name: root @ root.swapaxes(1, 2) for name, root in drifts.items()},
+            **super().record(chains, inputs, state),
+            "degrees_of_freedom": state.get("degrees"),
+            "outlier_scale": lambda: chains.xp.exp(state["outliers"] / 2),
         }
+
+    def future(self, draws: Draws, date: int, horizon: int, random: Variates) -> System:
+        ahead = super().future(draws, date, horizon, random)
+        if self.errors == "normal":
+            return ahead
+        half = np.repeat(draws.at("degrees_of_freedom")[:, None] / 2, horizon, axis=1)
+        scales = np.sqrt(half / random.gamma(half))
+        return dataclasses.replace(ahead, root=ahead.root * scales[:, :, None])
 
     @classmethod
     def examples(cls) -> list[tuple[Self, pd.DataFrame]]:
         series = ["inflation=PCECTPI:dlog400", "UNRATE", "FEDFUNDS"]
         data = us_quarterly(series, start="1960Q1", end="1974Q4")
-        return [(cls(), data), (cls(preset="bvarsv", lags=1), data[["inflation"]])]
-
-    def _relations(self, chains: Chains, state: Arrays) -> Array | None:
-        rows = [state[f"a{row}"] for row in range(1, state["h"].shape[2])]
-        return chains.side_by_side(rows) if rows else None
-
-    def _impact(self, chains: Chains, state: Arrays) -> Array:
-        return impact_matrices(chains, state["h"], self._relations(chains, state))
+        one = data[["inflation"]]
+        holed = one.iloc[:16].copy()
+        holed.iloc[6] = np.nan
+        hard = cls(lags=1, prior="minnesota", errors="student", stability="last")
+        return [(cls(), data), (cls(preset="bvarsv", lags=1), one), (hard, holed)]

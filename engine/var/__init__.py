@@ -1,0 +1,1 @@
+"""What the vector autoregressions share: their samples, priors and stored variables."""

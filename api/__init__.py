@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from .experiments.launch import sample as sample
     from .experiments.run import Run as Run
     from .experiments.statistics import ConvergenceWarning as ConvergenceWarning
+    from .experiments.structural.identification import LongRun as LongRun
+    from .experiments.structural.identification import Recursive as Recursive
+    from .experiments.structural.signs import Signs as Signs
     from .gpu_kernels.errors import EngineError as EngineError
     from .storage import datasets as datasets
     from .storage.errors import InputError as InputError
@@ -30,9 +33,12 @@ _HOMES = {
     "DriftingRegression": "engine.linear_gaussian:DriftingRegression",
     "EngineError": "gpu_kernels.errors:EngineError",
     "InputError": "storage.errors:InputError",
+    "LongRun": "experiments.structural.identification:LongRun",
     "NaturalRate": "engine.models.natural_rate:NaturalRate",
     "PanelVolatility": "engine.models.panel_volatility:PanelVolatility",
+    "Recursive": "experiments.structural.identification:Recursive",
     "Run": "experiments.run:Run",
+    "Signs": "experiments.structural.signs:Signs",
     "StateSpace": "engine.linear_gaussian:StateSpace",
     "StockWatson": "engine.models.stock_watson:StockWatson",
     "TVPVAR": "engine.models.tvp_var:TVPVAR",

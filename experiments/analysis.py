@@ -1,5 +1,7 @@
 """Statistics of a run, by case. `Run` is its public face, and adds the warnings."""
 
+import dataclasses
+import functools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,13 +11,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..engine.cases import Case, case_makers
 from ..engine.model import MODELS
+from ..engine.plan import Request
 from ..storage.dates import parse_date, parse_dates
 from ..storage.errors import InputError, unknown
+from ..storage.run_layout import FINAL
 from ..storage.run_reader import open_file, read_header
-from .draws import CaseDraws, Derivation, Floats, Posterior
+from .draws import CaseDraws, Derivation, Measured, Sample
 from .health import health
-from .responses import responses, structural_inputs
+from .model_draws import ModelDraws
+from .posterior import Indices, Posterior
 from .statistics import DIAGNOSTICS, MOMENTS, check_band, describe, verdict
 from .summary import KEYS, row_names, spread_dates, summarise
 
@@ -24,9 +30,10 @@ Names = Iterable[str] | str | None
 Where = Mapping[str, Any] | None
 
 _SUMMARY_DATES = 5
+_MOST_GLANCED = 200
 
 
-def _listed(values: Any) -> list[Any]:
+def listed(values: Any) -> list[Any]:
     return (
         list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
     )
@@ -43,7 +50,7 @@ class Analysis:
                 raise InputError(
                     f"{self.path} now holds another run; open it again to see that one."
                 )
-            yield Posterior(file)
+            yield Posterior(file, self.path)
 
     def headline(self) -> list[str]:
         """The model's main variables that this run holds, for a quick check of convergence."""
@@ -52,9 +59,14 @@ class Analysis:
             return [
                 name
                 for name, variable in posterior.variables.items()
-                if (model and name in model.headline)
+                if (model and name.removeprefix(FINAL) in model.headline)
                 or (variable.summarised and "date" not in variable.dims)
             ]
+
+    def glance(self, where: Where = None) -> pd.DataFrame:
+        """The headline's summary, with R-hat and ESS for its most suspect rows."""
+        most = max(3, _MOST_GLANCED // max(1, len(self.select(where))))
+        return self.summary(self.headline() or None, where=where, diagnose=most)
 
     def by_case(self, dataset: xr.Dataset) -> xr.Dataset:
         cases = self.header.cases.loc[dataset["case"].to_numpy()]
@@ -62,24 +74,24 @@ class Analysis:
         axes = {n: ("case", np.array(c.tolist())) for n, c in cases.items() if n not in dataset}
         return dataset.assign_coords(axes)
 
-    def _select(self, where: Where) -> list[int]:
+    def select(self, where: Where) -> list[int]:
         cases = self.header.cases
         for axis, values in (where or {}).items():
             if axis not in cases:
                 raise unknown("batch axis", axis, cases.columns)
             known = self.header.cases[axis]
-            wanted = [str(v) if axis == "window_end" else v for v in _listed(values)]
+            wanted = [str(v) if axis == "window_end" else v for v in listed(values)]
             for value in wanted:
                 if not (known == value).any():
                     raise unknown(axis, value, known.unique())
             cases = cases[cases[axis].isin(wanted)]
         return list(cases.index)
 
-    def _dates(self, draws: CaseDraws, dates: Dates, default_count: int) -> list[str]:
+    def dates(self, draws: CaseDraws, dates: Dates, default_count: int) -> list[str]:
         own = draws.dates()
         if dates is None:
             return spread_dates(own, default_count)
-        if not own or (isinstance(dates, str) and dates == "all"):
+        if isinstance(dates, str) and dates == "all":
             return own
         wanted = set(self._parse_dates(draws.posterior, dates))
         return [date for date in own if date in wanted]
@@ -87,7 +99,7 @@ class Analysis:
     @staticmethod
     def _parse_dates(posterior: Posterior, dates: Dates) -> list[str]:
         known = parse_dates(posterior.labels["date"])
-        spans = [(d, parse_date(d, known), parse_date(d, known, last=True)) for d in _listed(dates)]
+        spans = [(d, parse_date(d, known), parse_date(d, known, last=True)) for d in listed(dates)]
         for date, first, last in spans:
             if last < known[0] or first > known[-1]:
                 raise InputError(
@@ -101,74 +113,76 @@ class Analysis:
         dates: Dates = None,
         where: Where = None,
         band: float = 0.9,
-        diagnose: bool = True,
+        diagnose: bool | int = True,
     ) -> pd.DataFrame:
         check_band(band)
         tables = {}
         with self.open() as posterior:
             usual = [name for name, variable in posterior.variables.items() if variable.summarised]
-            names = (
-                (usual or list(posterior.variables)) if variables is None else _listed(variables)
-            )
+            names = (usual or list(posterior.variables)) if variables is None else listed(variables)
             posterior.require(names)
-            for case in self._select(where):
+            for case in self.select(where):
                 draws = CaseDraws(posterior, case)
-                own = self._dates(draws, dates, _SUMMARY_DATES)
+                own = self.dates(draws, dates, _SUMMARY_DATES)
                 tables[case] = summarise(draws, names, own, band, diagnose)
         return self._with_axes(tables)
 
-    def structural(
-        self,
-        purpose: str,
-        measure: Callable[[Floats], Floats],
-        shock: Names,
-        dates: Dates,
-        horizon: int,
-        where: Where,
-        band: float,
-        diagnose: bool = True,
-    ) -> xr.Dataset:
-        check_band(band)
-        if not isinstance(horizon, int | np.integer) or horizon < 0:
-            raise InputError(f"horizon cannot be {horizon}: it must be a whole number, 0 or more.")
-        with self.open() as posterior:
-            inputs = structural_inputs(posterior, purpose)
-            series = posterior.labels["variable"]
-            shocks = series if shock is None else _listed(shock)
-            for name in shocks or [""]:
-                if name not in series:
-                    raise unknown("shock", name, series)
-            chosen = [series.index(name) for name in shocks]
+    def case(self, number: int) -> Case:
+        """A case's model and problem, rebuilt from the file's settings and data."""
+        return self._cases(number)
 
-            def derive(*values: Floats) -> Floats:
-                return measure(responses(horizon, *values))[:, 0, chosen]
+    @functools.cached_property
+    def _cases(self) -> Callable[[int], Case]:
+        request = Request.restore(self.header.settings, self.header.data)
+        makers = case_makers(request.model, request.data, request.grid, request.windows)
+        return functools.lru_cache(64)(lambda number: makers[number]())
 
-            cases = {case: CaseDraws(posterior, case) for case in self._select(where)}
-            own = {case: self._dates(draws, dates, 1) for case, draws in cases.items()}
-            coords: dict[str, Sequence[Any]] = {
-                "case": list(cases),
-                "date": sorted({date for each in own.values() for date in each}),
-                "shock": shocks,
-                "variable": series,
-                "horizon": range(horizon + 1),
-            }
-            columns = [*MOMENTS, *(DIAGNOSTICS if diagnose else ())]
-            values = np.full((*map(len, coords.values()), len(columns)), np.nan)
-            for row, (case, draws) in enumerate(cases.items()):
-                for date in own[case]:
-                    table = describe(draws.gather(inputs, [date], derive), band, diagnose)
-                    values[row, coords["date"].index(date)].flat = table[columns].to_numpy()
-        result = xr.Dataset(
-            {c: (list(coords), values[..., i]) for i, c in enumerate(columns)}, coords
+    def stream(
+        self, draws: CaseDraws, measure: Callable[[ModelDraws], Measured]
+    ) -> Iterator[Sample]:
+        """`CaseDraws.stream` for a function of the draws as their model sees them."""
+        draws.posterior.require([])
+        return draws.stream(lambda *pairs: measure(self._seen_by_model(draws, *pairs)))
+
+    def some_draws(self, posterior: Posterior, case: int, most: int) -> ModelDraws:
+        draws = CaseDraws(posterior, case)
+        return self._seen_by_model(
+            draws, *draws.pairs(draws.places[:: -(-len(draws.places) // most)])
         )
-        return self.by_case(result)
 
-    def as_summary(self, quantity: str, result: xr.Dataset) -> pd.DataFrame:
-        """The result of `structural` in the rows of `summary`."""
-        flat = result.to_dataframe().reset_index().dropna(subset="mean")
-        terms = flat["shock"] + " shock, horizon " + flat["horizon"].astype(str)
-        rows = flat.assign(quantity=quantity, term=terms)[["case", *KEYS, *result.data_vars]]
-        return self._with_axes(dict(list(rows.groupby("case"))))
+    def _seen_by_model(self, draws: CaseDraws, chains: Indices, numbers: Indices) -> ModelDraws:
+        seed = self.header.settings["seed"]
+        return ModelDraws(draws.posterior, draws.case, self.case(draws.case), seed, chains, numbers)
+
+    def sample(self, case: int, measure: Callable[[ModelDraws], Measured]) -> Sample:
+        """All of a function's draws for one case, at once, and so in memory."""
+        with self.open() as posterior:
+            parts = list(self.stream(CaseDraws(posterior, case), measure))
+        if not parts:
+            raise InputError(
+                f"No draws are left of case {case}: its chains failed, or none is stable."
+            )
+        return dataclasses.replace(parts[0], values=np.concatenate([p.values for p in parts]))
+
+    def as_summary(
+        self, quantity: str, result: xr.Dataset, dims: Sequence[Any] = ()
+    ) -> pd.DataFrame:
+        """A labelled result in the rows of `summary`. One that is flattened names its `dims`."""
+        columns = [name for name in (*MOMENTS, *DIAGNOSTICS) if name in result]
+        flat = result[columns].to_dataframe().reset_index().dropna(subset="mean")
+        words = {"shock": "{} shock", "horizon": "horizon {}", "frequency": "frequency {:.3f}"}
+        others = [
+            str(d) for d in dims or result["mean"].dims if d not in ("case", "date", "variable")
+        ]
+        terms = [flat[dim].map(words.get(dim, "{}").format).astype(object) for dim in others]
+        keys = {
+            "quantity": quantity,
+            "term": [", ".join(row) for row in zip(*terms, strict=True)] or "",
+        }
+        keys |= {key: "" for key in ("date", "variable") if key not in flat}
+        return self._with_axes(
+            dict(list(flat.assign(**keys)[["case", *KEYS, *columns]].groupby("case")))
+        )
 
     def derive(
         self,
@@ -186,8 +200,8 @@ class Analysis:
         tables = {}
         with self.open() as posterior:
             posterior.require(variables)
-            for case in self._select(where):
-                if len((draws := CaseDraws(posterior, case)).chains):
+            for case in self.select(where):
+                if len((draws := CaseDraws(posterior, case)).places):
                     table = describe(draws.gather(variables, draws.dates(), function), band)
                     tables[case] = table.assign(quantity=labels, date="", variable="", term="")
         return self._with_axes(tables)

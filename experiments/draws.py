@@ -1,121 +1,129 @@
-"""Streams one case's draws from a run file, within a fixed amount of memory."""
+"""Streams functions of one case's draws from a run file."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
-import h5py
 import numpy as np
-from numpy.typing import NDArray
 
-from ..storage.errors import InputError, unknown
-from ..storage.run_layout import BATCH_DIMS, Variable
+from ..storage.run_layout import BATCH_DIMS, RETAINED
+from .posterior import Floats as Floats
+from .posterior import Indices, Posterior
 
-Floats = NDArray[np.float64]
 # Maps arrays of (draw, ...) to one array of (draw, ...).
 Derivation = Callable[..., Floats]
 
 GATHERED_VALUES = 2**23
-# The diagnostics take about 100 bytes for each draw of a quantity, so there must be a limit.
-MOST_DRAWS = 2**22
 BLOCK_VALUES = 2**19
+# A function's intermediate arrays may be far larger than its result.
+_FEWEST_VALUES_A_DRAW = 256
 
 
-class Posterior:
-    """The committed draws of an open run file."""
+@dataclass(frozen=True)
+class Measured:
+    """A function's `values` (draw, ...) for some draws.
 
-    def __init__(self, file: h5py.File) -> None:
-        self.group = file["posterior"]
-        self.draws = int(file["checkpoint/committed"][1])
-        self.failed_at = file["sample_stats/failed_at"][()]
-        self.acceptance_rate = file["sample_stats/acceptance_rate"][()]
-        self.steps = list(file["sample_stats/step"].asstr()[()])
-        # Statistics use every draw unless a case has millions, and then one in every `stride`.
-        self.stride = max(1, math.ceil(self.failed_at.shape[1] * self.draws / MOST_DRAWS))
-        self.used = math.ceil(self.draws / self.stride)
-        self.variables = {
-            name: Variable(
-                tuple(axis[0].name.rpartition("/")[2] for axis in dataset.dims)[len(BATCH_DIMS) :],
-                dataset.attrs["long_name"],
-                bool(dataset.attrs["summarised"]),
-            )
-            for name, dataset in self.group.items()
-            if not dataset.is_scale
-        }
-        dims = {dim for variable in self.variables.values() for dim in variable.dims}
-        self.labels: dict[str, list[str]] = {d: list(self.group[d].asstr()[()]) for d in dims}
+    A draw with a weight of zero is left out. `counts` are added up over the draws.
+    """
 
-    def require(self, names: Iterable[str], purpose: str | None = None) -> None:
-        for name in names:
-            if name not in self.variables and purpose:
-                raise InputError(f"{purpose} need `{name}`, which this run does not hold (--keep).")
-            if name not in self.variables:
-                raise unknown("posterior variable", name, self.variables)
-        if not self.draws:
-            raise InputError("The run has no draws yet; go on with `manychain resume`.")
+    values: Floats
+    weights: Floats | None = None
+    counts: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`values` (quantity, draw), at these `places` of a flattened grid of (chain, draw)."""
+
+    values: Floats
+    weights: Floats
+    places: Indices
+    grid: tuple[int, int]
+    counts: Mapping[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def whole(cls, values: Floats) -> "Sample":
+        """From (quantity, chain, draw)."""
+        _, chains, draws = values.shape
+        size = chains * draws
+        return cls(values.reshape(-1, size), np.ones(size), np.arange(size), (chains, draws))
+
+    def on_grid(self, values: Floats) -> Floats:
+        """(..., chain, draw) from (..., draw), with zeros for the draws that are left out."""
+        full = np.zeros((*values.shape[:-1], math.prod(self.grid)))
+        full[..., self.places] = values
+        return full.reshape(*values.shape[:-1], *self.grid)
 
 
 class CaseDraws:
-    """The draws of one case's chains, leaving out those that failed."""
+    """The draws of one case, without failed chains and draws that the model does not retain."""
 
     def __init__(self, posterior: Posterior, case: int) -> None:
         self.posterior, self.case = posterior, case
         self.chains = np.flatnonzero(posterior.failed_at[case] == 0)
+        self.places = np.arange(len(self.chains) * posterior.used)
+        if RETAINED in posterior.variables and len(self.places):
+            self.places = np.flatnonzero(
+                posterior.read(RETAINED, case, *self.pairs(self.places)) != 0
+            )
+
+    def pairs(self, places: Indices) -> tuple[Indices, Indices]:
+        """The chain and the draw of each place."""
+        used = self.posterior.used
+        return self.chains[places // used], places % used * self.posterior.stride
 
     def dates(self) -> list[str]:
         """The dates of this case's own sample."""
-        dated = [name for name, v in self.posterior.variables.items() if "date" in v.dims]
-        if not dated or not len(self.chains):
-            return []
-        first = self.posterior.group[dated[0]][self.case, self.chains[0], 0]
-        known = ~np.isnan(first.reshape(len(first), -1)).all(axis=1)
-        return [date for date, own in zip(self.posterior.labels["date"], known, strict=True) if own]
+        known = self.posterior.labels["date"]
+        first, last = map(known.index, self.posterior.spans[self.case])
+        return known[first : last + 1]
 
     def date_batches(self, name: str, dates: Sequence[str]) -> Iterator[Sequence[str]]:
         """As many dates at a time as `gather` can hold in one pass."""
         per_date = math.prod(self.posterior.group[name].shape[len(BATCH_DIMS) + 1 :])
-        step = max(1, GATHERED_VALUES // (per_date * len(self.chains) * self.posterior.used))
+        step = max(1, GATHERED_VALUES // (per_date * len(self.places)))
         return (dates[first : first + step] for first in range(0, len(dates), step))
 
     def gather(
         self, names: Sequence[str], dates: Sequence[str], derive: Derivation = lambda values: values
-    ) -> Iterator[Floats]:
-        """Every draw of a few quantities at a time, as (quantity, chain, draw).
+    ) -> Iterator[Sample]:
+        """`stream` for a function of the named variables, with paths cut to `dates`."""
+        posterior = self.posterior
+        positions = {date: i for i, date in enumerate(posterior.labels["date"])}
+        cuts = {
+            name: [positions[date] for date in dates] * ("date" in posterior.variables[name].dims)
+            for name in names
+        }
 
-        The quantities are the flattened result of `derive` on the named variables, cut to `dates`
-        in rising order. When they do not all fit, the file is read once for each part.
+        def measure(chains: Indices, draws: Indices) -> Measured:
+            return Measured(
+                derive(*(posterior.read(n, self.case, chains, draws, cuts[n]) for n in names))
+            )
+
+        return self.stream(measure)
+
+    def stream(self, measure: Callable[[Indices, Indices], Measured]) -> Iterator[Sample]:
+        """Every draw of a few quantities at a time; nothing if the case has no draws.
+
+        `measure` takes pairs of chains and draws, and its flattened values are the quantities. When
+        they do not all fit in memory, it is called again for each part.
         """
-        chains, draws = len(self.chains), self.posterior.used
-        places = {date: i for i, date in enumerate(self.posterior.labels.get("date", []))}
-        positions = [places[date] for date in dates]
-
-        def evaluate(own: slice, part: slice) -> Floats:
-            blocks = [self._read(name, self.chains[own], part, positions) for name in names]
-            flat = derive(*(b.reshape(-1, *b.shape[2:]) for b in blocks))
-            return flat.reshape(*blocks[0].shape[:2], -1)
-
-        quantities = evaluate(slice(1), slice(0, 1)).shape[2]
-        width = max(1, GATHERED_VALUES // (chains * draws))
-        draw_step = max(1, BLOCK_VALUES // quantities)
-        chain_step = max(1, draw_step // draws)
+        places = self.places
+        if not len(places):
+            return
+        quantities = measure(*self.pairs(places[:1])).values[0].size
+        width = max(1, GATHERED_VALUES // len(places))
+        step = max(1, BLOCK_VALUES // max(quantities, _FEWEST_VALUES_A_DRAW))
         for first in range(0, quantities, width):
-            gathered = np.empty((min(width, quantities - first), chains, draws))
-            for chain in range(0, chains, chain_step):
-                for draw in range(0, draws, draw_step):
-                    own, part = (
-                        slice(chain, chain + chain_step),
-                        slice(draw, min(draws, draw + draw_step)),
-                    )
-                    values = evaluate(own, part)[..., first : first + width]
-                    gathered[:, own, part] = values.transpose(2, 0, 1)
-            yield gathered
-
-    def _read(self, name: str, chains: NDArray[Any], draws: slice, dates: list[int]) -> Floats:
-        dataset = self.posterior.group[name]
-        stride = self.posterior.stride
-        draws = slice(draws.start * stride, (draws.stop - 1) * stride + 1, stride)
-        where: tuple[Any, ...] = ()
-        if "date" in self.posterior.variables[name].dims:
-            adjacent = dates[-1] - dates[0] == len(dates) - 1
-            where = (slice(dates[0], dates[-1] + 1) if adjacent else dates,)
-        return np.array([dataset[(self.case, c, draws, *where)] for c in chains], dtype=np.float64)
+            values = np.empty((min(width, quantities - first), len(places)))
+            weights, counts = np.ones(len(places)), dict[str, float]()
+            for start in range(0, len(places), step):
+                own = slice(start, start + step)
+                found = measure(*self.pairs(places[own]))
+                by_quantity = np.moveaxis(found.values, 0, -1).reshape(quantities, -1)
+                values[:, own] = by_quantity[first : first + width]
+                weights[own] = 1.0 if found.weights is None else found.weights
+                counts |= {name: counts.get(name, 0.0) + n for name, n in found.counts.items()}
+            kept = slice(None) if weights.all() else weights > 0
+            grid = (len(self.chains), self.posterior.used)
+            yield Sample(values[:, kept], weights[kept], places[kept], grid, counts)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 
 from ..engine.model import Model, Schedule
@@ -19,6 +20,7 @@ from ..engine.sampling import thread_count
 from ..gpu_kernels.selection import choose_engine
 from ..storage.errors import InputError
 from .exports import write_csv, write_latex
+from .labelled import concerns
 from .launch import make_request
 from .pages import Section, check_page_target, write_page
 from .run import Run
@@ -93,6 +95,11 @@ class Experiment:
     def check(self, run: Run, rows: pd.DataFrame) -> None:
         """Puts a notice on the report if chains failed, or if these rows have not converged."""
         for concern in run._analysis.concerns(rows):
+            self.concern(f"{run.path.stem.rpartition('-')[0]}: {concern}")
+
+    def check_result(self, run: Run, quantity: str, result: xr.Dataset) -> None:
+        """As `check`, for a labelled result, with what became of its draws."""
+        for concern in concerns(run._analysis, quantity, result):
             self.concern(f"{run.path.stem.rpartition('-')[0]}: {concern}")
 
     def concern(self, text: str) -> None:

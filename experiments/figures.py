@@ -82,15 +82,18 @@ def band_figure(
             band = (rows["x"], rows["lower"], rows["upper"])
             axes.fill_between(*band, color=colours[line], alpha=0.14, linewidth=0)
     for axes in panels.values():
-        axes.margins(x=0)
         axes.set_xlabel(x_label if axes.get_subplotspec().is_last_row() else "")  # type: ignore[union-attr]
-        axes.xaxis.set_major_locator(
-            MaxNLocator(4 if len(panels) > 9 else 6, integer=True, steps=[1, 2, 5, 10])
-        )
-        if axes.get_ylim()[0] < 0 < axes.get_ylim()[1]:
-            axes.axhline(0, color="#777777", linewidth=0.6)
+        finish_axes(axes, 4 if len(panels) > 9 else 6)
     _legend(figure, colours)
     return figure
+
+
+def finish_axes(axes: Axes, ticks: int = 6) -> None:
+    """Whole years or periods along the foot, and a line at zero if the plot crosses it."""
+    axes.margins(x=0)
+    axes.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10]))
+    if axes.get_ylim()[0] < 0 < axes.get_ylim()[1]:
+        axes.axhline(0, color="#777777", linewidth=0.6)
 
 
 def interval_figure(table: pd.DataFrame) -> Figure:

@@ -3,16 +3,21 @@
 import numpy as np
 
 from ..engine.cases import case_name
+from ..storage.run_layout import RETAINED
 from ..storage.run_reader import Header
-from .draws import Posterior
+from .draws import CaseDraws
+from .posterior import Posterior
 
 # A chain is stuck if it almost never takes a step that the best chain of its case often takes.
 _ALMOST_NEVER, _OFTEN, _FEWEST_DRAWS = 0.01, 0.3, 50
 
 
 def health(posterior: Posterior, header: Header) -> list[str]:
+    def name_of(case: int) -> str:
+        return case_name(header.cases.to_dict("index")[case])
+
     def chain_name(case: int, chain: int) -> str:
-        name = case_name(header.cases.to_dict("index")[case])
+        name = name_of(case)
         return f"chain {chain}{f' of {name}' * bool(name)}"
 
     concerns, failed_at = [], posterior.failed_at
@@ -37,6 +42,18 @@ def health(posterior: Posterior, header: Header) -> list[str]:
             f"{chain_name(case, chain)}, which almost never accepts its {posterior.steps[step]} "
             "step. Lengthen the burn-in (--burn), and look for outliers in the data."
         )
+    if RETAINED in posterior.variables and posterior.draws and not failed_at.all():
+        cases = [CaseDraws(posterior, case) for case in range(len(failed_at))]
+        shares = {
+            c.case: len(c.places) / len(c.chains) / posterior.used for c in cases if len(c.chains)
+        }
+        least = min(shares, key=shares.__getitem__)
+        where = f" on average, and {shares[least]:.1%} for {name_of(least)}" * (len(shares) > 1)
+        if shares[least] < 1:
+            concerns.append(
+                f"The stability filter keeps {np.mean([*shares.values()]):.1%} of the draws"
+                f"{where}; statistics use those alone."
+            )
     if posterior.stride > 1:
         concerns.append(f"To bound their memory, statistics use one draw in {posterior.stride}.")
     return concerns

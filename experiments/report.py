@@ -1,5 +1,6 @@
 """The report on one run."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -8,14 +9,19 @@ import pandas as pd
 from ..engine.model import MODELS
 from ..storage.errors import InputError
 from . import case_plots, figures
+from .evaluation import comparison, scores
+from .forecasts import fan_chart
 from .pages import Section, check_page_target, write_page
-from .responses import structural_inputs, variance_shares
 from .run import Run
 from .statistics import LARGEST_R_HAT, SMALLEST_ESS, unconverged
+from .structural import results
+from .structural.inquiry import Inquiry
+from .structural.structure import Scheme
 from .summary import KEYS, row_names, spread_dates
 
 _BAND = 0.9
-_HORIZON = 20
+_HORIZON, _FORECAST_HORIZON, _SCORED_HORIZON = 20, 8, 4
+_MOST_FANS = 4
 _MOST_COMPARED_LABELS = 9
 
 
@@ -28,6 +34,7 @@ def write_report(run: Run, path: Path, overwrite: bool) -> Path:
         sections = [
             report.paths(),
             report.responses(),
+            report.forecasts(),
             report.across_cases(),
             report.diagnostics(),
             report.tables(),
@@ -55,10 +62,6 @@ class _Report:
         self.summary = run._analysis.summary(None, None, None, _BAND)
         with run._analysis.open() as posterior:
             self.variables, self.labels = posterior.variables, posterior.labels
-            try:
-                self.is_var = bool(structural_inputs(posterior, "Responses"))
-            except InputError:
-                self.is_var = False
         self.model = MODELS.get(run.settings["model"])
         self.title = self.model.title if self.model else run.settings["model"]
 
@@ -86,24 +89,28 @@ class _Report:
         return section
 
     def responses(self) -> Section:
-        if not self.is_var or self.summary.empty:
+        dates = spread_dates(self.labels["date"][len(self.labels["date"]) // 6 :], 3)
+        whole = "coefficients" in self.variables
+        inquiry = Inquiry(
+            self.run._analysis, Scheme(), dates if whole else None, None, _BAND, False
+        )
+        try:
+            series = inquiry.series
+            result = results.irf(inquiry, series[-1], _HORIZON)
+        except InputError:
+            # The model is no VAR, or the run does not hold what responses need.
             return Section("Responses")
-        series = self.labels["variable"]
+        if result["mean"].isnull().all():
+            return Section("Responses")
         section = Section(
             "Responses",
             f"Shocks are identified recursively in the order {', '.join(series)}, and each "
             "date's coefficients are held fixed over the horizon.",
         )
-        dates = spread_dates(self.labels["date"][len(self.labels["date"]) // 6 :], 3)
-        result = self.run._analysis.structural(
-            "Responses", lambda r: r, series[-1], dates, _HORIZON, None, _BAND, diagnose=False
-        )
         for figure in case_plots.response_figures(self.run.cases, result):
             section.figure(figure, f"Responses to a shock of one s.d. in {series[-1]}.")
 
-        shares = self.run._analysis.structural(
-            "Shares", variance_shares, None, dates, _HORIZON, None, _BAND, diagnose=False
-        )
+        shares = results.fevd(inquiry, None, _HORIZON)
         last = shares.sel(horizon=_HORIZON).to_dataframe().dropna(subset="mean")
         cells = last.apply(
             lambda r: f"{r['median']:.2f} ({r['lower']:.2f}, {r['upper']:.2f})", axis=1
@@ -113,6 +120,20 @@ class _Report:
         section.table(
             wide, f"Shares of forecast error variance at horizon {_HORIZON}: median (band)."
         )
+        return section
+
+    def forecasts(self) -> Section:
+        section, analysis = Section("Forecasts"), self.run._analysis
+        try:
+            chart = fan_chart(analysis, _FORECAST_HORIZON, most=_MOST_FANS)
+        except InputError:
+            # The model makes no forecasts, or the run does not hold what they need.
+            return section
+        which = f" for the last {_MOST_FANS} cases" * (len(self.run.cases) > _MOST_FANS)
+        section.figure(chart, f"Forecasts{which}, with whatever drifts simulated.")
+        with suppress(InputError):
+            table = comparison(scores(analysis, _SCORED_HORIZON, "ar", None), _BAND)
+            section.table(table, "Out of sample, beside an autoregression for each series.")
         return section
 
     def _axes_of(self, table: pd.DataFrame) -> pd.DataFrame:

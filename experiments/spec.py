@@ -15,10 +15,12 @@ from ..storage.frames import about
 from . import case_plots, figures
 from .experiment import Experiment
 from .launch import make_request
-from .responses import variance_shares
 from .run import Run
 from .source import Several, Source
 from .statistics import unconverged
+from .structural import results
+from .structural.inquiry import Inquiry
+from .structural.structure import Scheme
 from .summary import row_names
 
 _LAUNCH = {"sweep", "windows", "keep", "chains", "burn", "draws", "thin", "seed"}
@@ -123,9 +125,9 @@ def run_spec(path: Path, out: Path, **options: Any) -> Path:
 
 
 def _structural(run: Run, output: Output, diagnose: bool) -> xr.Dataset:
-    measure = variance_shares if output.kind == "fevd" else lambda responses: responses
-    options = (output.dates, output.horizon, output.where, output.band, diagnose)
-    return run._analysis.structural("Responses", measure, output.shock, *options)
+    inquiry = Inquiry(run._analysis, Scheme(), output.dates, output.where, output.band, diagnose)
+    ask = results.fevd if output.kind == "fevd" else results.irf
+    return ask(inquiry, output.shock, output.horizon)
 
 
 def _add_table(experiment: Experiment, run: Run, output: Output) -> list[tuple[str, str, float]]:

@@ -1,13 +1,15 @@
 """Posterior means, bands and convergence diagnostics."""
 
+import dataclasses
+import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ..storage.errors import InputError
-from .draws import Floats
+from .draws import Floats, Sample
 
 MOMENTS = ("mean", "sd", "lower", "median", "upper")
 DIAGNOSTICS = ("mcse", "r_hat", "ess_bulk", "ess_tail")
@@ -25,50 +27,106 @@ def check_band(band: float) -> None:
         raise InputError(f"band cannot be {band}: it is a probability, such as 0.68 or 0.9.")
 
 
-def describe(parts: Iterable[Floats], band: float, diagnose: bool = True) -> pd.DataFrame:
-    """A row for each quantity in parts of (quantity, chain, draw)."""
-    return pd.concat([_describe(part, band, diagnose) for part in parts], ignore_index=True)
+def describe(
+    parts: Iterable[Sample | Floats], band: float, diagnose: bool | int = True
+) -> pd.DataFrame:
+    """A row for each quantity in samples, or in arrays of (quantity, chain, draw).
+
+    A number for `diagnose` gives R-hat and ESS only to so many quantities of each part, those on
+    which the chains disagree most; the others get an mcse from the spread between the chains.
+    """
+    columns = [*MOMENTS, *(DIAGNOSTICS if diagnose else ())]
+    tables = [statistics(part, band, diagnose)[:, : len(columns)] for part in parts]
+    return pd.DataFrame(np.concatenate(tables or [np.zeros((0, len(columns)))]), columns=columns)
 
 
-def _describe(draws: Floats, band: float, diagnose: bool) -> pd.DataFrame:
-    pooled = draws.reshape(len(draws), -1)
-    quantiles = np.quantile(pooled, [(1 - band) / 2, 0.5, (1 + band) / 2], axis=1)
-    columns = [pooled.mean(axis=1), pooled.std(axis=1), *quantiles]
-    table = pd.DataFrame(dict(zip(MOMENTS, columns, strict=True)))
-    if diagnose:
-        table[list(DIAGNOSTICS)] = np.nan
-        spread = np.ptp(pooled, axis=1)
-        table.loc[spread == 0, ["sd", "mcse"]] = 0.0
-        if (spread > 0).any() and draws.shape[2] >= _FEWEST_DRAWS:
-            table.loc[spread > 0, list(DIAGNOSTICS)] = _diagnose(draws[spread > 0])
+def statistics(part: Sample | Floats, band: float, diagnose: bool | int = True) -> Floats:
+    """(quantity, MOMENTS + DIAGNOSTICS)."""
+    sample = part if isinstance(part, Sample) else Sample.whole(part)
+    table = np.full((len(sample.values), len(MOMENTS) + len(DIAGNOSTICS)), np.nan)
+    if not len(sample.weights):
+        return table
+    shares = sample.weights / sample.weights.sum()
+    # Measured from its first draw, a constant has exactly its value and no spread.
+    centred = sample.values - sample.values[:, :1]
+    shift = np.vecdot(centred, shares)
+    centred -= shift[:, None]
+    table[:, 0] = sample.values[:, 0] + shift
+    table[:, 1] = sd = np.sqrt(np.vecdot(centred**2, shares))
+    table[:, 2:5] = quantiles(sample, [(1 - band) / 2, 0.5, (1 + band) / 2])
+    table[sd == 0, 5] = 0.0
+    if not diagnose or sample.grid[1] < _FEWEST_DRAWS:
+        return table
+    chosen = np.flatnonzero(sd > 0)
+    if diagnose is not True and len(chosen) > diagnose:
+        table[chosen, 5] = _error_between_chains(sample, centred * shares)[chosen]
+        chosen = chosen[np.argsort(-table[chosen, 5] / sd[chosen])[:diagnose]]
+    if len(chosen):
+        # ArviZ takes a tiny spread for a constant, which would make its answers depend on units.
+        # Rounding keeps the last bit of a value from deciding a tie between two ranks.
+        table[chosen, 5:] = _diagnose(sample, (centred[chosen] / sd[chosen, None]).round(10))
+        table[chosen, 5] *= sd[chosen]
     return table
 
 
-def _diagnose(draws: Floats) -> Floats:
-    from arviz_stats.base import array_stats
+def quantiles(sample: Sample, levels: Sequence[float]) -> Floats:
+    """(quantity, level)."""
+    values, weights = sample.values, sample.weights
+    if np.ptp(weights) > 0:
+        return np.quantile(values, levels, axis=1, weights=weights, method="inverted_cdf").T
+    # NumPy sorts several times faster than it selects three quantiles.
+    ordered, ranks = np.sort(values, axis=1), np.multiply(levels, len(weights) - 1)
+    below, above = (ordered[:, side(ranks).astype(int)] for side in (np.floor, np.ceil))
+    return np.asarray(below + (above - below) * (ranks % 1) + 0.0 * ordered[:, -1:])
 
-    if draws.shape[1] == 1:
+
+def _error_between_chains(sample: Sample, terms: Floats) -> Floats:
+    """Of the sum of centred `terms`. With few chains, each is cut into a few stretches."""
+    chains, draws = sample.grid
+    stretches = chains * math.ceil(8 / chains)
+    starts = np.unique(sample.places * stretches // (chains * draws), return_index=True)[1]
+    sums = np.add.reduceat(terms, starts, axis=1)
+    return np.asarray(np.sqrt((sums**2).sum(axis=1) * stretches / (stretches - 1)))
+
+
+def _diagnose(sample: Sample, standard: Floats) -> Floats:
+    """Weighted draws are judged by each one's term in the mean, which is zero if it is left out."""
+    from arviz_stats.base import array_stats
+    from scipy.stats import rankdata
+
+    factors = sample.weights * math.prod(sample.grid) / sample.weights.sum()
+
+    def chains(values: Floats) -> Floats:
+        terms = sample.on_grid(values * factors)
         # A lone chain can still be compared with itself.
-        draws = draws[:, 0, draws.shape[2] % 2 :].reshape(len(draws), 2, -1)
-    # ArviZ takes a tiny spread for a constant, which would make its answers depend on the units.
-    scale = draws.std(axis=(1, 2))
-    standard = (draws - draws.mean(axis=(1, 2), keepdims=True)) / scale[:, None, None]
+        lone = terms[:, 0, terms.shape[2] % 2 :].reshape(len(terms), 2, -1)
+        return terms if terms.shape[1] > 1 else lone
+
+    def effective(values: Floats) -> Floats:
+        centred = values - (values @ factors / factors.sum())[:, None]
+        variance = centred**2 @ factors / factors.sum()
+        return np.asarray(variance / array_stats.mcse(chains(centred)) ** 2)
+
     with warnings.catch_warnings():
         # Quantities with two values, such as indicators, divide by zero in the tail statistics.
         warnings.simplefilter("ignore", RuntimeWarning)
-        columns = [
-            scale * array_stats.mcse(standard),
-            array_stats.rhat(standard),
-            array_stats.ess(standard),
-            array_stats.ess(standard, method="tail", prob=(0.05, 0.95)),
-        ]
-    return np.column_stack(columns)
+        terms = chains(standard)
+        mcse, r_hat = array_stats.mcse(terms), array_stats.rhat(terms)
+        if np.allclose(factors, 1):
+            bulk = array_stats.ess(terms)
+            tail = array_stats.ess(terms, method="tail", prob=(0.05, 0.95))
+        else:
+            edges = quantiles(dataclasses.replace(sample, values=standard), [0.05, 0.95]).T
+            bulk = effective(rankdata(standard, axis=1))
+            tail = np.minimum(*(effective(1.0 * (standard <= edge[:, None])) for edge in edges))
+    return np.column_stack([mcse, r_hat, bulk, tail])
 
 
 def unconverged(table: pd.DataFrame) -> pd.Series:
     """Rows that vary and do not pass, which includes those with too few draws to judge."""
     passes = (table["r_hat"] <= LARGEST_R_HAT) & (table["ess_bulk"] >= SMALLEST_ESS)
-    return (table["sd"] > 0) & ~passes
+    unjudged = table["mcse"].notna() & table["r_hat"].isna() & table["ess_bulk"].isna()
+    return (table["sd"] > 0) & ~passes & ~unjudged
 
 
 def verdict(table: pd.DataFrame, names: pd.Series, draws: int) -> str | None:

@@ -20,7 +20,11 @@ def spread_dates(dates: Sequence[str], count: int) -> list[str]:
 
 
 def summarise(
-    draws: CaseDraws, names: Sequence[str], dates: Sequence[str], band: float, diagnose: bool = True
+    draws: CaseDraws,
+    names: Sequence[str],
+    dates: Sequence[str],
+    band: float,
+    diagnose: bool | int = True,
 ) -> pd.DataFrame:
     """One case's rows. `variable` is a quantity's first label, and `term` the rest."""
     tables = [t for name in names for t in _tables(draws, name, dates, band, diagnose)]
@@ -32,9 +36,9 @@ def summarise(
 
 
 def _tables(
-    draws: CaseDraws, name: str, dates: Sequence[str], band: float, diagnose: bool
+    draws: CaseDraws, name: str, dates: Sequence[str], band: float, diagnose: bool | int
 ) -> Iterator[pd.DataFrame]:
-    if not len(draws.chains):
+    if not len(draws.places):
         return
     dims = draws.posterior.variables[name].dims
     labels = [draws.posterior.labels[dim] for dim in dims if dim != "date"]

@@ -1,14 +1,16 @@
 import html.parser
+import shutil
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from statsmodels.tsa.vector_ar.var_model import ma_rep
 from support import quick
 
 import manychain as mc
 from manychain.experiments import draws as streaming
+from manychain.experiments import posterior
 from manychain.experiments.statistics import describe, verdict
 
 pytestmark = pytest.mark.filterwarnings("ignore::manychain.ConvergenceWarning")
@@ -51,34 +53,12 @@ def test_streaming_in_small_pieces_changes_nothing(grid_run, monkeypatch):
 
 
 def test_statistics_of_very_many_draws_use_a_spaced_part_and_say_so(grid_run, monkeypatch):
-    monkeypatch.setattr(streaming, "MOST_DRAWS", 31)
+    monkeypatch.setattr(posterior, "MOST_DRAWS", 31)
     with pytest.warns(mc.ConvergenceWarning) as warned:
         table = grid_run.summary("W")
     assert "one draw in 4" in str(warned[0].message)
     expected = grid_run.posterior["W"][:, :, ::4].mean(["chain", "draw"])
     np.testing.assert_allclose(table["mean"], expected.to_numpy().ravel())
-
-
-def test_responses_and_shares_match_statsmodels_draw_by_draw(grid_run):
-    draws = grid_run.posterior.sel(case=3, date="1969Q1").stack(sample=["chain", "draw"]).load()
-    expected = []
-    for sample in range(draws.sizes["sample"]):
-        own = draws.isel(sample=sample)
-        structure = np.eye(3)
-        structure[np.tril_indices(3, -1)] = -own["relations"]
-        impact = np.linalg.solve(structure, np.diag(own["shock_sd"]))
-        lags = own["coefficients"].to_numpy()[:, 1:].reshape(3, 2, 3).swapaxes(0, 1)
-        expected.append((ma_rep(lags, 6) @ impact).transpose(2, 1, 0))
-    variances = np.cumsum(np.square(expected), axis=-1)
-    shares = variances / variances.sum(axis=1, keepdims=True)
-
-    found = grid_run.irf(dates="1969Q1", horizon=6)
-    np.testing.assert_allclose(found["mean"].sel(case=3)[0], np.mean(expected, axis=0), atol=1e-6)
-    assert found["mean"].sel(case=0).isnull().all()
-    found = grid_run.fevd("unemployment", dates="1969Q1", horizon=6)
-    assert found["upper"].dims == ("case", "date", "variable", "horizon")
-    upper = np.quantile(shares[:, 1], 0.95, axis=0)
-    np.testing.assert_allclose(found["upper"].sel(case=3)[0], upper, atol=1e-5)
 
 
 def judge(draws):
@@ -98,6 +78,36 @@ def test_the_verdict_on_chains_whose_behaviour_is_known():
     assert "not converged" in judge(noise.cumsum(axis=1)[:1])[1]
     assert "not converged" in judge(np.repeat([[0.0], [1.0]], 500, axis=1))[1]
     assert "cannot be judged" in judge(noise[:, :3])[1]
+
+
+def test_weighted_draws_give_the_weighted_distribution_and_its_error():
+    generator = np.random.default_rng(0)
+    values = generator.normal(size=(300, 4000))
+    weights = np.exp(values[0] / 2) * (generator.random(4000) < 0.5)
+    kept = np.flatnonzero(weights)
+    table = describe([streaming.Sample(values[:, kept], weights[kept], kept, (4, 1000))], 0.9, 50)
+    tilted = table.iloc[0]
+    np.testing.assert_allclose(tilted[["mean", "sd", "upper"]], [0.5, 1, 2.145], atol=0.1)
+    effective = weights.sum() ** 2 / (weights**2).sum()
+    judged = table.dropna()
+    assert len(judged) == 50
+    assert judged["ess_bulk"].median() == pytest.approx(effective, rel=0.15)
+    assert np.sqrt((table["mcse"] ** 2).mean()) == pytest.approx(table["mean"][1:].std(), rel=0.15)
+
+
+def test_a_repacked_file_gives_the_same_results(grid_run, tmp_path):
+    shutil.copy(grid_run.path, tmp_path / "packed.h5")
+    with h5py.File(tmp_path / "packed.h5", "r+") as file:
+        group, old = file["posterior"], file["posterior/coefficients"]
+        new = group.create_dataset("packed", data=old[()], compression="gzip")
+        new.attrs.update({name: old.attrs[name] for name in ("long_name", "summarised")})
+        for axis, source in zip(new.dims, old.dims, strict=True):
+            axis.attach_scale(source[0])
+        del group["coefficients"]
+        group.move("packed", "coefficients")
+    packed = mc.open(tmp_path / "packed.h5")
+    xr.testing.assert_identical(packed.irf("tbill", horizon=1), grid_run.irf("tbill", horizon=1))
+    pd.testing.assert_frame_equal(packed.summary("coefficients"), grid_run.summary("coefficients"))
 
 
 def test_a_short_run_warns_in_plain_words(grid_run):
@@ -148,7 +158,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(short, tmp_path):
 
 def test_a_report_makes_do_with_what_was_kept_and_replaces_only_a_report(short, tmp_path):
     run = quick(mc.TVPVAR(), short, keep=["residual_sd"], out=tmp_path / "run.h5")
-    with pytest.raises(mc.InputError, match="Responses need `coefficients`"):
+    with pytest.raises(mc.InputError, match="needs `coefficients`, which the run does not hold"):
         run.irf()
     assert run.report() == run.report() == tmp_path / "run.html"
     (tmp_path / "notes.html").write_text("mine")

@@ -27,7 +27,8 @@ def labelled_draws(run: Run, variable: str, label: str, case: int = 0) -> Floats
         dims, draws = posterior.variables[variable].dims, CaseDraws(posterior, case)
         place = posterior.labels[dims[-1]].index(label)
         dates = draws.dates() if "date" in dims else []
-        values = np.concatenate([*draws.gather([variable], dates, lambda each: each[..., place])])
+        parts = draws.gather([variable], dates, lambda each: each[..., place])
+        values = np.concatenate([part.on_grid(part.values) for part in parts])
     return values if dates else values[0]
 
 

@@ -1,0 +1,90 @@
+"""What a VAR implies, for many draws at once.
+
+slopes: (draw, n, n lags); impact: (draw, n, shock), the effect of each shock on each series.
+"""
+
+import numpy as np
+
+from ...engine.var.base import System
+from ..posterior import Floats
+
+_DOUBLINGS, _NEGLIGIBLE = 60, 1e-9
+
+
+def responses(slopes: Floats, impact: Floats, horizon: int) -> Floats:
+    """(draw, shock, variable, horizon). slopes may be (draw, later date, n, n lags)."""
+    count, series, shocks = impact.shape
+    size = slopes.shape[-1]
+    # With the draw last, NumPy's inner loops are long. Later horizons come first, like lags.
+    by_step = np.ascontiguousarray(np.moveaxis(slopes, 0, -1)).reshape(-1, series, size, count)
+    stack = np.zeros((horizon * series + size, shocks, count))
+    stack[horizon * series :][:series] = np.moveaxis(impact, 0, -1)
+    for step in range(horizon):
+        top = (horizon - step) * series
+        own = by_step[step if slopes.ndim == 4 else 0]
+        np.einsum("ikd,kjd->ijd", own, stack[top : top + size], out=stack[top - series : top])
+    return stack[: (horizon + 1) * series].reshape(-1, series, shocks, count)[::-1].T
+
+
+def variance_shares(effects: Floats) -> Floats:
+    """Each shock's share of the forecast error's variance, from the responses to all the shocks."""
+    variances = np.cumsum(effects**2, axis=-1)
+    return np.asarray(variances / variances.sum(axis=1, keepdims=True))
+
+
+def lag_polynomial(slopes: Floats, z: np.ndarray) -> np.ndarray:
+    """(draw, point, n, n): I - A1 z - A2 z^2 - ..."""
+    count, series, size = slopes.shape
+    powers = z[:, None] ** np.arange(1, size // series + 1)
+    by_lag = slopes.reshape(count, series, -1, series)
+    return np.asarray(np.eye(series) - np.tensordot(by_lag, powers, (2, 1)).transpose(0, 3, 1, 2))
+
+
+def long_run(slopes: Floats, effects: Floats) -> Floats:
+    """(I - A1 - A2 - ...)^-1 effects, for (draw, n, any)."""
+    return np.asarray(np.linalg.solve(lag_polynomial(slopes, np.ones(1))[:, 0], effects), float)
+
+
+def spectra(slopes: Floats, impact: Floats, frequencies: Floats) -> Floats:
+    """(draw, shock, variable, frequency). Over -pi to pi, each adds up to its variance."""
+    transfer = np.linalg.solve(lag_polynomial(slopes, np.exp(-1j * frequencies)), impact[:, None])
+    return np.asarray(abs(transfer) ** 2 / (2 * np.pi)).transpose(0, 3, 2, 1)
+
+
+def spectra_of_responses(effects: Floats, frequencies: Floats) -> Floats:
+    """As `spectra`, for the moving average that ends with the last of the responses."""
+    angles = np.outer(np.arange(effects.shape[-1]), frequencies)
+    parts = (np.tensordot(effects, wave(angles), 1) ** 2 for wave in (np.cos, np.sin))
+    return np.asarray(sum(parts) / (2 * np.pi))
+
+
+def covariances(system: System, shock_cov: Floats) -> tuple[Floats, Floats]:
+    """Of y[t] with itself and with y[t-1], for stable draws and any covariances of the residual.
+
+    All three are (draw, any, n, n). The sum over the past is doubled in length until it stops.
+    """
+    series, power = shock_cov.shape[-1], system.companion[:, None]
+    total = np.zeros((*shock_cov.shape[:2], *power.shape[2:]))
+    total[..., :series, :series] = shock_cov
+    # A series' units must not decide when the sum has stopped.
+    scale = np.tile(np.linalg.norm(system.root, axis=2), power.shape[2] // series)
+    ratios, active = (scale[:, None] / scale[:, :, None])[:, None], np.arange(len(total))
+    for _ in range(_DOUBLINGS):
+        part = total[active]
+        total[active] = part + power @ part @ np.ascontiguousarray(power.mT)
+        power = power @ power
+        going = abs(power * ratios[active]).max(axis=(1, 2, 3)) ** 2 > _NEGLIGIBLE**2
+        active, power = active[going], power[going]
+        if not len(active):
+            break
+    return total[..., :series, :series], system.slopes[:, None] @ total[..., :series]
+
+
+def connectedness(effects: Floats, root: Floats) -> Floats:
+    """(draw, source, variable): Pesaran and Shin's generalised shares, scaled to sum to one.
+
+    `effects` are the responses to the columns of `root`. No order of the series matters.
+    """
+    directions = root / np.linalg.norm(root, axis=2, keepdims=True)
+    variances = (np.einsum("djs,dsih->djih", directions, effects) ** 2).sum(axis=3)
+    return np.asarray(variances / variances.sum(axis=1, keepdims=True))

@@ -1,0 +1,178 @@
+"""The structural results of a VAR. `Run` documents them."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Literal, get_args
+
+import numpy as np
+import xarray as xr
+
+from ...storage.dates import parse_date
+from ...storage.errors import InputError, unknown
+from ..analysis import Names, listed
+from ..draws import Measured
+from ..posterior import Floats
+from . import dynamics
+from .identification import check_series
+from .inquiry import ALL, OTHERS, Inquiry, add_up
+from .structure import Structure
+
+Moment = Literal["sd", "share", "autocorrelation", "covariance", "correlation"]
+
+LONGEST_HORIZON = 1000
+_FREQUENCIES = np.linspace(0, np.pi, 49)
+
+
+def check_horizon(horizon: int, least: int = 0) -> None:
+    if not isinstance(horizon, int | np.integer) or not least <= horizon <= LONGEST_HORIZON:
+        raise InputError(
+            f"horizon cannot be {horizon}: it is a whole number from {least} to {LONGEST_HORIZON}."
+        )
+
+
+def _summed(inquiry: Inquiry, cumulate: Names | bool) -> np.ndarray:
+    series = inquiry.series
+    names = series if cumulate is True else listed(cumulate or ())
+    check_series(names, series)
+    return np.isin(series, names)[:, None]
+
+
+def _cumulated(effects: Floats, summed: np.ndarray) -> Floats:
+    return np.where(summed, effects.cumsum(axis=3), effects) if summed.any() else effects
+
+
+def irf(
+    inquiry: Inquiry,
+    shock: Names = None,
+    horizon: int = 20,
+    cumulate: Names | bool = False,
+    size: float | None = None,
+    minus: Any = None,
+) -> xr.Dataset:
+    check_horizon(horizon)
+    if size is not None and not (isinstance(size, int | float) and np.isfinite(size) and size):
+        raise InputError(f"size cannot be {size!r}: it is an impact in a series' units, such as 1.")
+    shocks, series, summed = inquiry.groups(shock), inquiry.series, _summed(inquiry, cumulate)
+    chosen = [position for (position,) in shocks.values()]
+    anchors = [series.index(inquiry.named[name]) for name in shocks]
+
+    def effects(structure: Structure) -> Floats:
+        impact = structure.impact[:, :, chosen]
+        if size is not None:
+            own = abs(impact[:, anchors, range(len(chosen))])[:, None]
+            impact = size * impact / np.where(own > 0, own, np.nan)
+        return _cumulated(structure.responses(horizon, impact), summed)
+
+    def change(structure: Structure) -> Measured:
+        dates = structure.draws.problem.dates
+        if (date := parse_date(minus, dates)) not in dates:
+            raise InputError(
+                f"minus={minus} is outside the dates of a case, {dates[0]} to {dates[-1]}."
+            )
+        if dates[structure.date] == date:
+            return structure.measured(0.0 * effects(structure))
+        before = Structure(structure.draws, dates.get_loc(date), structure.scheme)
+        return structure.measured(effects(structure) - effects(before), before)
+
+    coords = {"shock": list(shocks), "variable": series, "horizon": range(horizon + 1)}
+    return inquiry.ask(effects if minus is None else change, coords)
+
+
+def fevd(
+    inquiry: Inquiry, shock: Names = None, horizon: int = 20, cumulate: Names | bool = False
+) -> xr.Dataset:
+    check_horizon(horizon)
+    shocks, summed = inquiry.groups(shock, OTHERS), _summed(inquiry, cumulate)
+
+    def shares(structure: Structure) -> Floats:
+        return add_up(
+            dynamics.variance_shares(_cumulated(structure.responses(horizon), summed)), shocks
+        )
+
+    coords = {"shock": list(shocks), "variable": inquiry.series, "horizon": range(horizon + 1)}
+    return inquiry.ask(shares, coords)
+
+
+def spectrum(
+    inquiry: Inquiry,
+    shock: Names = None,
+    frequencies: Iterable[float] | float | None = None,
+    shares: bool = False,
+    horizon: int = 80,
+) -> xr.Dataset:
+    check_horizon(horizon)
+    given = _FREQUENCIES if frequencies is None else listed(frequencies)
+    if not len(given) or not all(
+        isinstance(f, int | float) and 0 <= f <= np.pi + 1e-9 for f in given
+    ):
+        raise InputError(
+            "frequencies are in radians a period, from 0 to pi; 2 pi / 32 is 32 periods."
+        )
+    points, shocks = np.array(given, float), inquiry.groups(shock, OTHERS, *[ALL] * (not shares))
+
+    def densities(structure: Structure) -> Floats:
+        parts = structure.spectra(points, horizon)
+        return add_up(parts / parts.sum(axis=1, keepdims=True) if shares else parts, shocks)
+
+    coords = {"shock": list(shocks), "variable": inquiry.series, "frequency": list(points)}
+    return _when_stable(inquiry).ask(densities, coords)
+
+
+def conditional_moments(
+    structure: Structure, groups: Sequence[Sequence[int]]
+) -> tuple[Floats, Floats]:
+    """(draw, group, n, n): the covariance and first autocovariance under each group of shocks."""
+    parts = [structure.impact[:, :, list(group)] for group in groups]
+    return dynamics.covariances(structure.system, np.stack([p @ p.mT for p in parts], axis=1))
+
+
+def moments(inquiry: Inquiry, kind: Moment = "sd", shock: Names = None) -> xr.Dataset:
+    if kind not in get_args(Moment):
+        raise unknown("moment", kind, get_args(Moment))
+    shocks, series = inquiry.groups(shock, OTHERS, *[ALL] * (kind != "share")), inquiry.series
+    groups = [*shocks.values(), *[range(len(series))] * (kind == "share")]
+
+    def moment(structure: Structure) -> Floats:
+        cov, lagged = conditional_moments(structure, groups)
+        variances = np.einsum("dgii->dgi", cov)
+        sd = np.sqrt(np.where(variances > 0, variances, np.nan))
+        formulas: dict[str, Callable[[], Floats]] = {
+            "sd": lambda: np.sqrt(variances),
+            "share": lambda: variances[:, :-1] / variances[:, -1:],
+            "autocorrelation": lambda: np.einsum("dgii->dgi", lagged) / sd**2,
+            "covariance": lambda: cov,
+            "correlation": lambda: cov / sd[..., None] / sd[..., None, :],
+        }
+        return formulas[kind]()
+
+    pairs = {"variable_2": series} if kind in ("covariance", "correlation") else {}
+    return _when_stable(inquiry).ask(moment, {"shock": list(shocks), "variable": series, **pairs})
+
+
+def steady_state(inquiry: Inquiry) -> xr.Dataset:
+    def level(structure: Structure) -> Floats:
+        return dynamics.long_run(structure.system.slopes, structure.system.intercept[..., None])
+
+    return _when_stable(inquiry).ask(level, {"variable": inquiry.series})
+
+
+def connectedness(inquiry: Inquiry, horizon: int = 10) -> xr.Dataset:
+    """Diebold and Yilmaz's (2012) table, with its sums as further sources and one more variable."""
+    check_horizon(horizon, 1)
+    series = inquiry.series
+    count = len(series)
+
+    def table(structure: Structure) -> Floats:
+        root = structure.system.root
+        shares = dynamics.connectedness(structure.responses(horizon - 1, root), root)
+        between = shares * (1 - np.eye(count))
+        received, given = between.sum(axis=1), between.sum(axis=2)
+        total = np.repeat(received.mean(axis=1, keepdims=True), count, axis=1)
+        return np.concatenate([shares, np.stack([received, given, given - received, total], 1)], 1)
+
+    terms = [*(f"from {name}" for name in series), "received", "given", "net", "total"]
+    return inquiry.ask(table, {"measure": terms, "variable": series})
+
+
+def _when_stable(inquiry: Inquiry) -> Inquiry:
+    return dataclasses.replace(inquiry, scheme=dataclasses.replace(inquiry.scheme, stable=True))

@@ -1,7 +1,7 @@
 """What columns of dates are called, and dates that are spread over several columns or rows."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from .spellings import date_text, kind_of, plain, stamp
@@ -43,14 +43,14 @@ def _fits(year: str, parts: Sequence[Any], code: str) -> bool:
 
 
 def whole_dates(
-    dates: Sequence[Any], others: Mapping[str, Sequence[Any]], named: str = "", beside: str = ""
+    dates: Iterable[Any], others: Mapping[str, Any], named: str = "", beside: str = ""
 ) -> tuple[list[str], list[str]]:
     """Years joined to their quarters, months or days, and the names of the `others` that gave them.
 
     The user may have `named` that column. The one `beside` the years needs no telling name if it
     spells its quarters or months out.
     """
-    texts = [date_text(value) for value in dates]
+    texts = [value if isinstance(value, str) else date_text(value) for value in dates]
     sample = [text for text in texts[:_SAMPLE] if kind_of(text)]
     if not sample or any(kind_of(text) != "Y" for text in sample):
         return _carried(texts), []

@@ -230,7 +230,7 @@ def _from_days(
         if real.all() and _is_ordered(days):
             return _periods_of_days(days)
     if not valid:
-        odd = texts[max((real for _, real in orders.values()), key=np.sum).argmin()]
+        odd = texts[int(max((real for _, real in orders.values()), key=np.sum).argmin())]
         order = " if day and month keep the order of the other dates" if slashed else ""
         raise DateError(f"{odd!r} is not a real day{order}; mend it.", odd)
     readings = {order: _periods_of_days(days) for order, days in valid.items()}

@@ -4,6 +4,7 @@ import os
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -95,11 +96,12 @@ def read(
 
 def _paths(files: object) -> list[Path]:
     several = isinstance(files, Iterable) and not isinstance(files, str | bytes | pd.DataFrame)
-    listed = list(files) if several and isinstance(files, Iterable) else [files]
+    listed: list[Any] = list(files) if several and isinstance(files, Iterable) else [files]
     if hasattr(files, "read") or not all(isinstance(f, str | os.PathLike) for f in listed):
         raise InputError(f"files must be a path or a list of paths, not {type(files).__name__}.")
     if not listed:
         raise InputError("No data file was given.")
+    # Unlike Path.expanduser, this leaves a name such as ~$book.xlsx alone.
     return list(dict.fromkeys(Path(os.path.expanduser(file)) for file in listed))  # noqa: PTH111
 
 

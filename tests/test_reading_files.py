@@ -118,6 +118,7 @@ def test_a_code_page_is_not_guessed_in_silence(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        (TEXT + "Mean 1999-2000,1026,1.25\n", "no date are left out: 8"),
         (TEXT + "Total,6156,6.25\n", r"no date are left out: 8 \('Total'\)"),
         (TEXT.replace("\n", ",1 bn\n").replace("1 bn", "debt", 1), "debt is left out"),
     ],
@@ -135,6 +136,7 @@ def test_what_is_left_out_is_named(tmp_path, text, message):
         ("date,x,\n2000,1,5\n2001,2,5\n", "Column 3 has numbers but no name"),
         (TEXT.replace("1020", '"1020'), "Line 4 opens a quote"),
         (TEXT.replace("1010.25", '"1010,25"'), "one decimal mark"),
+        (TEXT.replace("2.5", '"2,500"'), "far above its other values"),
         (TEXT.replace("2.5", "2.5%"), "percent sign"),
         (TEXT.replace("2.5", "2.5²"), r"'2.5²' at 2000Q3 \(line 6\).*--missing"),
         (TEXT.replace("2.5", "=1+1"), r"rate is '=1\+1'"),

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import numpy.typing as npt
@@ -18,7 +19,7 @@ MAX_CELLS = 10_000_000
 
 # Text, or a spreadsheet's number if it has a fraction, so that its decimal mark is never in doubt.
 Cell = str | float
-Cells = npt.NDArray[np.object_]
+Cells = npt.NDArray[Any]
 Lines = npt.NDArray[np.int64]
 
 _INVISIBLE = re.compile(

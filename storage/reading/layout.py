@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,8 @@ from .locate import (
 # The name of the values of a table that had its dates across.
 MELTED = ""
 _YEAR = re.compile(r"\d{4}")
+# Below the data, words begin a total or a note. What is more like a date is taken for a faulty one.
+_FOOTER = re.compile(r"[^\W\d]\D*$|\D*[^\W\d]{4}|[(*©]|\d[).] ")
 _SAMPLE = 200
 
 
@@ -73,7 +76,7 @@ def records_in(grid: Grid, date: str) -> Records:
     return _by_month_or_quarter(_down(grid, down, part.strip()))
 
 
-def _at_line(grid: Grid, row: int, error: InputError) -> InputError:
+def _at_line(grid: Grid, row: Any, error: InputError) -> InputError:
     return InputError(f"Line {grid.lines[row]}: {error}")
 
 
@@ -156,18 +159,14 @@ def _dated_rows(
     left_out = []
     for row in np.flatnonzero(~dated[header + 1 :]) + header + 1:
         label, filled = dates[row], [str(cell) for cell in cells[row] if cell != ""]
-        numbers = has_numbers(cells[row, others]) and not is_date(filled[-1])
-        numbers = numbers or sum(map(is_number, filled)) > 1
         if (cells[row] == cells[header]).all() or (row < first and word(label) in ANNOTATIONS):
             continue
-        inside = first < row < last
-        remark = filled[0].startswith("#") or (
-            len(filled) == 1 and not is_number(filled[0]) and not _YEAR.search(label)
-        )
-        lost_date = row < first or not re.search(r"[^\W\d]", filled[0]) or _YEAR.search(label)
-        if not remark and (inside or (has_numbers(cells[row, others]) and lost_date)):
+        inside, numbers = first < row < last, has_numbers(cells[row, others])
+        heading = len(filled) == 1 and not numbers and not _YEAR.search(label)
+        footer = row > last and _FOOTER.match(label or filled[0])
+        if (inside or numbers) and not (heading or footer or filled[0].startswith("#")):
             raise _at_line(grid, row, not_a_date(label))
-        if inside or numbers:
+        if inside or (numbers and ":" not in filled[0]):
             left_out.append(f"{grid.lines[row]} ({filled[0][:30]!r})")
     notes = [f"Lines with no date are left out: {some(left_out)}."] if left_out else []
     return np.flatnonzero(dated), notes
@@ -194,12 +193,12 @@ def _across(grid: Grid, across: Across) -> Records:
         if at > dated[0] and lost and has_numbers(cells[with_numbers, at]):
             raise _at_line(grid, across.row, not_a_date(across.dates[at] or f"column {at + 1}"))
 
-    def is_record(row: int) -> bool:
+    def is_record(row: Any) -> bool:
         """Headings and footers have no values; a unit with no data has all its labels."""
         values = [cell for cell in cells[row, dated] if cell != ""]
         if not values:
             return len(others) > 1 and bool((cells[row, others] != "").all())
-        return with_numbers[0] <= row <= with_numbers[-1] or all(map(is_missing, values))
+        return bool(with_numbers[0] <= row <= with_numbers[-1]) or all(map(is_missing, values))
 
     rows = np.array([row for row in below if is_record(row)])
     heading_cells = set(across.dates)
@@ -220,7 +219,7 @@ def _across(grid: Grid, across: Across) -> Records:
             name = heading if heading and heading not in labels else f"column {at + 1}"
             labels[name] = unmerged(column)
     dates = np.array(across.dates, dtype=object)[dated]
-    return _melted(labels, dates, cells[np.ix_(rows, dated)], grid.lines[rows])
+    return _melted(labels, dates, cells[rows][:, dated], grid.lines[rows])
 
 
 def unmerged(labels: Cells) -> Cells:

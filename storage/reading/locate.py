@@ -51,7 +51,7 @@ def are_dates(cells: Iterable[Cell], fewest: int = 2) -> bool:
         return False
     steps = np.diff(np.unique(dates.asi8))
     regular = steps <= 7 if frequency(dates) == "D" else steps == 1
-    return 1200 <= dates.year.min() <= 2200 and regular.sum() >= len(steps) / 2
+    return bool(1200 <= dates.year.min() <= 2200 and regular.sum() >= len(steps) / 2)
 
 
 def dates_down(cells: Cells, wanted: str) -> Down | None:

@@ -1,21 +1,20 @@
 """Sorts records into series, and into units if they are a panel."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from ..date_columns import DATE_WORDS, word
-from ..dates import PERIODS_PER_YEAR, frequency, read_dates
+from ..date_columns import word
 from ..errors import InputError, some
 from ..numbers import is_missing
-from ..spellings import is_date
 from .grid import Cells, Lines
 from .layout import MELTED, Records, has_numbers, unmerged
-from .locate import are_dates, same
+from .locate import same
 from .options import Options
+from .other_dates import other_dates
 from .units import pick_units
 
 # Each list is in order of preference.
@@ -109,7 +108,7 @@ def shape_of(records: Records, options: Options, name: str, panel: bool) -> Shap
         n for n, c in columns.items() if has_numbers(c[:9]) or has_numbers({*c})
     )
     unit, pivot = find(records, options.unit), find(records, options.pivot)
-    taken = {unit, pivot, *_other_dates(records, numeric, options)}
+    taken = {unit, pivot, *other_dates(records, numeric, options)}
     labels = {n: _texts(c) for n, c in columns.items() if n not in numeric and n not in taken}
     labels = {n: cells for n, cells in labels.items() if (cells != "").all()}
     series = [n for n in numeric if n not in taken and word(n) not in _ROW_NUMBERS]
@@ -148,47 +147,6 @@ def shape_of(records: Records, options: Options, name: str, panel: bool) -> Shap
     elif (options.wide and len(shape.default) > 1) or pick_units(options.units, shape.default)[0]:
         return _stacked(shape, name)
     return shape
-
-
-def _other_dates(records: Records, numeric: Collection[str], options: Options) -> list[str]:
-    """Further columns of dates are no series. They must not be what dates some of the series."""
-    series = [at for at, name in enumerate(records.columns) if name in numeric]
-    found = []
-    for at, (name, cells) in enumerate(records.columns.items()):
-        if not _is_calendar(name, cells[:_SAMPLE], name in numeric):
-            continue
-        found.append(name)
-        between = bool(series) and series[0] < at < series[-1]
-        doubtful = records.dated_by and (between or word(records.dated_by[0]) not in DATE_WORDS)
-        row = _disagreement(records.dates, cells) if doubtful and not options.date else None
-        if row is not None:
-            raise InputError(
-                f"Line {records.lines[row]} has the date {records.dates[row]!r}, but also "
-                f"{cells[row]!r} under {name!r}; name the column that dates the series with date "
-                "(--date), or save tables that stand side by side on their own."
-            )
-    return found
-
-
-def _is_calendar(name: str, cells: Cells, numeric: bool) -> bool:
-    filled = [str(cell) for cell in cells if cell != ""]
-    if not numeric:
-        return 2 * sum(map(is_date, filled)) > len(filled)
-    counts = word(name) in DATE_WORDS and all(map(str.isdigit, filled))
-    return counts or (word(name).rstrip(" 0123456789") in DATE_WORDS and are_dates(filled))
-
-
-def _disagreement(dates: Cells, others: Cells) -> int | None:
-    rows = np.flatnonzero([is_date(cell) for cell in others])
-    if not are_dates(others[rows][:_SAMPLE]):
-        return None
-    try:
-        both = [read_dates(cells[rows], quiet=True) for cells in (dates, others)]
-    except InputError:
-        return None
-    code = min(map(frequency, both), key=lambda each: PERIODS_PER_YEAR.get(each, 365))
-    differ = both[0].asfreq(code) != both[1].asfreq(code)
-    return int(rows[differ.argmax()]) if differ.any() else None
 
 
 def _separates(labels: Cells, *keys: Cells | None) -> bool:

@@ -16,7 +16,8 @@ def pick_units(
     """
     exact = {**(aliases or {}), **{name: name for name in names}}
     known = {_key(text): name for text, name in exact.items()}
-    found, strange = [], []
+    found: list[str] = []
+    strange: list[str] = []
     for text in texts:
         pieces = text.split(",")
         while pieces:

@@ -71,10 +71,14 @@ class Reader:
                 f"{entry.name} is {_where(column, proofs['.'])} but {_where(column, proofs[','])}; "
                 "use one decimal mark."
             )
-        doubtful = [str(cell) for cell, each in found.items() if each.point != each.comma]
+        doubtful = [
+            str(cell) for cell, each in found.items() if not each.mark and each.point != each.comma
+        ]
+        given, separator = self.options.decimal, entry.table.grid.separator
+        if proofs and not given and any("," in c or "," in proofs for c in doubtful):
+            _check_thousands(entry.name, column, found, next(iter(proofs)))
         if proofs or not doubtful:
             return next(iter(proofs), ".")
-        given, separator = self.options.decimal, entry.table.grid.separator
         if given and self.alone:
             return given
         if len(marks := entry.table.decimal_marks) == 1:
@@ -132,7 +136,7 @@ class Reader:
         if not present <= {"Y", "Q", "M"}:
             raise error
         kind = next(iter(present)) if len(present) == 1 else self.options.frequency
-        if kind not in present:
+        if kind is None or kind not in present:
             raise InputError(
                 f"{str(error).removesuffix('.')}, or choose with frequency (--frequency)."
             )
@@ -145,6 +149,19 @@ def _where(column: Column, cell: Cell) -> str:
     row = int((column.cells == cell).argmax())
     unit = "" if column.units is None else f" for {column.units[row]}"
     return f"{str(cell)[:60]!r} at {column.dates[row]}{unit} (line {column.lines[row]})"
+
+
+def _check_thousands(name: str, column: Column, found: Mapping[Cell, Number], mark: str) -> None:
+    """Among values such as 1.5, a 1,234 is likelier a slip than a thousand."""
+    sizes = {cell: abs((n.comma if mark == "," else n.point) or 0) for cell, n in found.items()}
+    largest = max(sizes[cell] for cell, n in found.items() if n.mark or n.point == n.comma)
+    for cell, each in found.items():
+        grouped = not each.mark and sizes[cell] > min(abs(each.point or 0), abs(each.comma or 0))
+        if grouped and sizes[cell] > 50 * largest:
+            raise InputError(
+                f"{name} is {_where(column, cell)}, far above its other values if that marks "
+                f"thousands; mend it, or confirm it by setting decimal (--decimal) to {mark!r}."
+            )
 
 
 def _check_percent(name: str, column: Column, found: Mapping[Cell, Number]) -> None:

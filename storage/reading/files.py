@@ -72,8 +72,7 @@ def _damaged() -> InputError:
 def _unzipped(content: bytes, encoding: str | None) -> list[Grid]:
     with _unpacking(), zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.infolist()
-        names = {member.filename for member in members}
-        is_workbook = bool(names & {"xl/workbook.xml", "content.xml"})
+        is_workbook = "xl/workbook.xml" in archive.namelist()
         limit = MAX_UNPACKED_BYTES if is_workbook else MAX_BYTES
         if sum(member.file_size for member in members) > limit:
             raise _too_large(limit)
@@ -89,7 +88,7 @@ def _unzipped(content: bytes, encoding: str | None) -> list[Grid]:
             grid.notes += [f"The workbook has {f}, which are read as missing." for f in faults]
         return grids
     if not tables:
-        raise InputError("The zip holds no CSV file; unpack it, or save the table as CSV or .xlsx.")
+        raise InputError("This is no .xlsx workbook, nor a zip of CSV files; save it as one.")
     grids = []
     for name, part in tables.items():
         with about(name):

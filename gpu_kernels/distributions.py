@@ -11,6 +11,9 @@ from .signature import Signature
 _VARIATES = Signature("variates.cu", {}, {"values": "dates"})
 _GAMMA = Signature("gamma.cu", {"shape": "dates", "other_shape": "dates"}, {"values": "dates"})
 _CATEGORICAL = Signature("categorical.cu", {"log_weights": "dates J"}, {"indices": "dates"})
+_METROPOLIS = Signature(
+    "metropolis.cu", {"log_ratio": "", "counts": "2"}, {"accepted": "", "new_counts": "2"}
+)
 _WISHART = Signature(
     "wishart.cu", {"scale": "M M", "degrees": "", "path": "dates M"}, {"root": "M M"}
 )
@@ -51,19 +54,30 @@ def categorical(chains: Chains, log_weights: Array) -> Array:
     return np.where(total > 0, (cumulative[..., :-1] < threshold[..., None]).sum(axis=2), np.nan)
 
 
-def _bartlett(chains: Chains, degrees: Array) -> Array:
+@kernel(_METROPOLIS, "accepted new_counts", random=True)
+def metropolis(chains: Chains, log_ratio: Array, counts: Array) -> tuple[Array, Array]:
+    """1 where a proposal is taken, and the counts of (accepted, proposed) with it added."""
+    accepted = 1.0 - (np.log(philox.uniforms(chains, 1)[:, 0]) >= log_ratio)
+    return accepted, counts + np.column_stack([accepted, np.ones(chains.count)])
+
+
+def _bartlett(chains: Chains, degrees: Array, position: int = 0) -> Array:
     """Lower-triangular, with normals below a diagonal of roots of chi-squares."""
     size = degrees.shape[1]
     rows, columns = np.tril_indices(size)
     factor = np.zeros((chains.count, size, size))
-    factor[:, rows, columns] = philox.normals(chains, len(rows), size * philox.GAMMA_POSITIONS)
-    chi_squares = 2 * np.exp(philox.log_gammas(chains, degrees / 2))
+    factor[:, rows, columns] = philox.normals(
+        chains, len(rows), position + size * philox.GAMMA_POSITIONS
+    )
+    chi_squares = 2 * np.exp(philox.log_gammas(chains, degrees / 2, position))
     factor[:, range(size), range(size)] = np.sqrt(chi_squares)
     return factor
 
 
-def _inverse_wishart_root(chains: Chains, scale: Array, degrees: Array) -> Array:
-    factor = _bartlett(chains, degrees[:, None] - np.arange(scale.shape[1])[::-1])
+def host_inverse_wishart_root(
+    chains: Chains, scale: Array, degrees: Array, position: int = 0
+) -> Array:
+    factor = _bartlett(chains, degrees[:, None] - np.arange(scale.shape[1])[::-1], position)
     return host_solve(factor, host_cholesky(scale).swapaxes(1, 2), transposed=True).swapaxes(1, 2)
 
 
@@ -76,7 +90,7 @@ def wishart_root(chains: Chains, scale: Array, degrees: Array) -> Array:
 @kernel(_WISHART, "root", random=True, INVERSE=True)
 def inverse_wishart_root(chains: Chains, scale: Array, degrees: Array) -> Array:
     """The Cholesky factor of an inverse-Wishart draw, whose mean is scale / (degrees - m - 1)."""
-    return _inverse_wishart_root(chains, scale, degrees)
+    return host_inverse_wishart_root(chains, scale, degrees)
 
 
 @kernel(_WISHART, "root", random=True, ragged=True, INVERSE=True)
@@ -86,4 +100,4 @@ def step_covariance_root(chains: Chains, path: Array, scale: Array, degrees: Arr
     The caller counts the steps into `degrees`, since only it knows at which dates a path may move.
     """
     steps = np.where(chains.inside(path.shape[1])[:, 1:, None], np.diff(path, axis=1), 0.0)
-    return _inverse_wishart_root(chains, scale + steps.swapaxes(1, 2) @ steps, degrees)
+    return host_inverse_wishart_root(chains, scale + steps.swapaxes(1, 2) @ steps, degrees)

@@ -9,12 +9,14 @@ for a diagonal noise_root. `drift_scale` (date, n k) alone is a diagonal drift, 
 it switches blocks of coefficients on and off. NaN in y is a missing value.
 """
 
+import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
 
 from . import philox
 from .chains import Chains
+from .distributions import host_inverse_wishart_root
 from .kalman import (
     KALMAN_OUTPUTS,
     MEASUREMENT_INPUTS,
@@ -41,10 +43,18 @@ DRIFTING = Signature(
     products={"M": ("N", "K")},
     defaults={"K": 1},
 )
+_WALK = dataclasses.replace(
+    DRIFTING,
+    source="walk.cu",
+    inputs={**DRIFTING.inputs, "scale": "M M", "degrees": ""},
+    outputs={**DRIFTING.outputs, "root": "M M"},
+    optional=tuple(name for name in DRIFTING.optional if name != "drift_root"),
+)
+_WISHART_POSITION = 2**31
 
 
 class Regression:
-    """The NumPy twin of cpp/drifting.h and cpp/drifting.cu."""
+    """The NumPy twin of cpp/drifting.h and cpp/smoother.h."""
 
     def __init__(self, chains: Chains, y: Array, system: dict[str, Array], simulate: bool) -> None:
         count, dates, series = y.shape
@@ -132,6 +142,17 @@ def smooth_innovations(chains: Chains, /, y: Array, **system: Array) -> tuple[Ar
     The first date has none, and gets zeros.
     """
     return Regression(chains, y, system, simulate=True).smooth(innovations=True)
+
+
+@kernel(_WALK, "path residuals root", random=True, ragged=True, SIMULATE=True)
+def draw_walk(chains: Chains, /, y: Array, **system: Array) -> tuple[Array, Array, Array]:
+    """As `smooth_drifting`, and then a new drift_root given the innovations, in one launch.
+
+    Their covariance has the prior IW(scale, degrees), which `system` also gives.
+    """
+    path, residuals, steps = Regression(chains, y, system, simulate=True).smooth(innovations=True)
+    scale, degrees = system["scale"] + steps.mT @ steps, system["degrees"] + chains.length - 1
+    return path, residuals, host_inverse_wishart_root(chains, scale, degrees, _WISHART_POSITION)
 
 
 @kernel(DRIFTING, "log_likelihood", ragged=True, SIMULATE=False)

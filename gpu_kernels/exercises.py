@@ -58,6 +58,8 @@ def _unsized(generator: np.random.Generator) -> _Calls:
     yield distributions.normal, {"count": 13}
     yield distributions.gamma, {"shape": shapes[0]}
     yield distributions.beta, {"shape": shapes[0], "other_shape": shapes[1]}
+    judged = {"log_ratio": np.array([0.1, -0.3, -2, -np.inf, np.nan]), "counts": shapes[0, :, :2]}
+    yield distributions.metropolis, judged
     yield distributions.categorical, {"log_weights": generator.normal(size=(_CHAINS, 9, 4))}
 
     shocks, log_variance, relations = generator.normal(size=(3, _CHAINS, _DATES, 3))
@@ -112,6 +114,7 @@ def _sized(generator: np.random.Generator, series: int, regressors: int) -> _Cal
     yield drifting.drifting_likelihood, switched
     yield drifting.filter_drifting, switched
     step_prior = {"drift_root": full / 4, "scale_root": root(states), "degrees": degrees}
+    yield drifting.draw_walk, {**regression, "drift_root": full / 4, **wishart}
     yield collapsed.move_drift_root, {**regression, **step_prior, "moves": 3}
 
     general = {

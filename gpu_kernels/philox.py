@@ -1,5 +1,7 @@
 """NumPy twin of cpp/random.h: Philox4x32-10, and the variates made from it."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,7 +9,7 @@ from .chains import Chains
 from .kernel import Array
 
 GAMMA_ATTEMPTS = 63
-GAMMA_POSITIONS = 128
+GAMMA_POSITIONS = 64
 _LOW, _HALF = np.uint64(0xFFFFFFFF), np.uint64(32)
 _CACHED_BLOCKS = 8192
 
@@ -27,26 +29,36 @@ def philox(counter: tuple[ArrayLike, ...], key: tuple[ArrayLike, ...]) -> tuple[
     return a, b, c, d
 
 
-def uniform_pairs(chains: Chains, positions: Array) -> Array:
-    """(chain, position, 2): uniforms of 52 bits, strictly inside (0, 1)."""
-    pairs = np.empty((chains.count, len(positions), 2))
-    rows = max(1, _CACHED_BLOCKS // max(1, len(positions)))
+def _variates(chains: Chains, positions: Array, make: Callable[..., list[Array]]) -> Array:
+    """(chain, position, variate), where `make` turns a position's four words into variates."""
+    rows, parts = max(1, _CACHED_BLOCKS // max(1, len(positions))), []
     for first in range(0, chains.count, rows):
         *key, number = chains.stream[first : first + rows].T[:, :, None]
-        a, b, c, d = philox((positions, chains.block, chains.sweep, number), tuple(key))
-        for side, (high, low) in enumerate([(a, b), (c, d)]):
-            bits = (high << np.uint64(20)) | (low >> np.uint64(12))
-            pairs[first : first + rows, :, side] = (bits.view(np.int64) + 0.5) * 2.0**-52
-    return pairs
+        words = philox((positions, chains.block, chains.sweep, number), tuple(key))
+        parts.append(np.stack(make(*(word.view(np.int64) for word in words)), axis=-1))
+    return np.concatenate(parts)
 
 
-def normal_pairs(chains: Chains, positions: Array) -> Array:
-    pairs = uniform_pairs(chains, positions)
-    # Box and Muller's transform. One tangent of half the angle gives both its cosine and its sine.
-    tangent = np.tan(np.pi * (pairs[..., 1] - 0.5))
-    scale = np.sqrt(-2 * np.log(pairs[..., 0])) / (1 + tangent**2)
-    pairs[..., 0], pairs[..., 1] = scale * (1 - tangent**2), scale * 2 * tangent
-    return pairs
+def _uniform(high: Array, low: Array) -> Array:
+    """52 bits, strictly inside (0, 1)."""
+    return (((high << 20) | (low >> 12)) + 0.5) * 2.0**-52
+
+
+def _normal_pair(high: Array, low: Array) -> list[Array]:
+    """Box and Muller's transform: 44 bits of radius, one of sign, and 19 of angle."""
+    radius = np.sqrt(-2 * np.log((((high << 12) | (low >> 20)) + 0.5) * 2.0**-44))
+    # One tangent of half the angle gives both its cosine and its sine.
+    tangent = np.tan(((low & 0x7FFFF) + (0.5 - 2**18)) * (np.pi * 2.0**-20))
+    scale = radius * (1 - (low >> 18 & 2)) / (1 + tangent**2)
+    return [scale * (1 - tangent**2), scale * 2 * tangent]
+
+
+def uniform_pairs(chains: Chains, positions: Array) -> Array:
+    return _variates(chains, positions, lambda a, b, c, d: [_uniform(a, b), _uniform(c, d)])
+
+
+def normal_fours(chains: Chains, positions: Array) -> Array:
+    return _variates(chains, positions, lambda a, b, c, d: _normal_pair(a, b) + _normal_pair(c, d))
 
 
 def uniforms(chains: Chains, count: int) -> Array:
@@ -54,20 +66,23 @@ def uniforms(chains: Chains, count: int) -> Array:
 
 
 def normals(chains: Chains, count: int, first_position: int = 0) -> Array:
-    positions = first_position + np.arange(-(-count // 2))
-    return normal_pairs(chains, positions).reshape(chains.count, -1)[:, :count]
+    positions = first_position + np.arange(-(-count // 4))
+    return normal_fours(chains, positions).reshape(chains.count, -1)[:, :count]
 
 
-def log_gammas(chains: Chains, shape: Array) -> Array:
+def log_gammas(chains: Chains, shape: Array, first_position: int = 0) -> Array:
     """Logs of Gamma(shape, 1) variates, by Marsaglia and Tsang (2000). shape: (chain, count)."""
-    origins = np.arange(shape.shape[1]) * GAMMA_POSITIONS
+    origins = first_position + np.arange(shape.shape[1]) * GAMMA_POSITIONS
     d = np.where(shape < 1, shape + 1, shape) - 1 / 3
     values, waiting = np.full(shape.shape, np.nan), shape > 0
+
+    def normal_and_uniform(*words: Array) -> list[Array]:
+        return [_normal_pair(*words[:2])[0], _uniform(*words[2:])]
+
     for attempt in range(GAMMA_ATTEMPTS):
         if not waiting.any():
             break
-        z = normal_pairs(chains, origins + 2 * attempt)[..., 0]
-        u = uniform_pairs(chains, origins + 2 * attempt + 1)[..., 0]
+        z, u = np.moveaxis(_variates(chains, origins + attempt, normal_and_uniform), -1, 0)
         cube = (1 + z / np.sqrt(9 * d)) ** 3
         passes = waiting & (np.log(u) < z**2 / 2 + d * (1 - cube + np.log(cube)))
         values = np.where(passes, np.log(d * cube), values)

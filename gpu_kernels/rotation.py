@@ -65,9 +65,9 @@ def search_rotations(
 def _try(chains: Chains, responses: Array, signs: Array, numbers: Array) -> tuple[Array, ...]:
     """By (chain, try): the chosen columns, their weight, and a uniform to judge them by."""
     series, shocks = responses.shape[2], signs.shape[2]
-    for_normals, for_uniforms = (series**2 + 1) // 2, shocks // 2 + 1
+    for_normals, for_uniforms = (series**2 + 3) // 4, shocks // 2 + 1
     origins, shape = numbers[:, None] * (for_normals + for_uniforms), (chains.count, len(numbers))
-    normals = philox.normal_pairs(chains, (origins + np.arange(for_normals)).ravel())
+    normals = philox.normal_fours(chains, (origins + np.arange(for_normals)).ravel())
     uniforms = philox.uniform_pairs(
         chains, (origins + for_normals + np.arange(for_uniforms)).ravel()
     )

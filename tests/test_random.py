@@ -6,6 +6,7 @@ from support import call, make_chains, z_scores
 from manychain.gpu_kernels import distributions
 from manychain.gpu_kernels.chains import Chains, streams
 from manychain.gpu_kernels.philox import philox
+from manychain.gpu_kernels.selection import open_engine
 
 SCALE = np.array([[2.0, 0.5, 0.2, 0], [0.5, 1.0, -0.3, 0], [0.2, -0.3, 0.7, 0.1], [0, 0, 0.1, 3.0]])
 
@@ -28,6 +29,17 @@ def assert_follows(samples, distribution):
 )
 def test_philox_gives_its_authors_known_answers(counter, key, expected):
     assert tuple(map(int, philox(counter, key))) == expected
+
+
+def test_the_normals_of_one_position_are_independent_and_reach_far_into_the_tails():
+    z = call(make_chains(open_engine("native"), 1000), distributions.normal, count=4000).reshape(
+        -1, 4
+    )
+    for power, expected in [(1, 0), (2, 1)]:
+        products = (z[:, :, None] * z[:, None]) ** power
+        assert abs(z_scores(products[:, *np.triu_indices(4, 1)], expected)).max() < 4
+    for edge in (1, 3, 4):
+        assert abs(z_scores(1.0 * np.hstack([z > edge, z < -edge]), stats.norm.sf(edge))).max() < 4
 
 
 def test_uniforms_and_normals(engine):

@@ -136,6 +136,14 @@ def test_one_step_too_many_in_a_covariance_is_caught(monkeypatch):
     assert_fails(TVPVARJoint(3))
 
 
+def test_one_step_too_many_in_a_covariance_drawn_with_its_path_is_caught(monkeypatch):
+    draw = walk.draw_walk
+    monkeypatch.setattr(
+        walk, "draw_walk", lambda *a, degrees, **k: draw(*a, degrees=degrees + 1, **k)
+    )
+    assert_fails(TVPVARJoint(3))
+
+
 def test_a_wrong_prior_in_the_collapsed_moves_is_caught(monkeypatch):
     move = walk.move_drift_root
     monkeypatch.setattr(

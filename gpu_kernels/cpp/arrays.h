@@ -36,4 +36,5 @@ struct View {
 };
 
 DEVICE real not_a_number() { return from_bits(word{} + 0x7ff8000000000000ULL); }
+DEVICE real infinity() { return from_bits(word{} + 0x7ff0000000000000ULL); }
 DEVICE real maximum(real a, real b) { return select(a > b, a, b); }

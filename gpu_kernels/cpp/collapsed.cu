@@ -71,7 +71,7 @@ DEVICE void run(const Args& args, Workspace& work, Tape unused) {
         real allowance = splat(0.0);
         if (IS_LEADER) {
             if (move >= 0) allowance = propose(random, work, move);
-            multiply(work.walk.drift_root, work.scale_root, work.proposal);
+            multiply(work.walk.drift, work.scale_root, work.proposal);
         }
         SYNC();
         const real new_likelihood = forward(args, work.walk, unused, unused);

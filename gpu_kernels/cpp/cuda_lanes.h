@@ -9,7 +9,7 @@
 #define TEAM_RANK (TEAM > 1 ? (int)threadIdx.x : 0)
 #define FOR_TEAM_ROLLED(i, count) for (int i = TEAM_RANK; i < (count); i += TEAM)
 #define FOR_TEAM(i, count) FOR_TEAM_ROLLED(i, count)
-#define FOR_TEAM_BLOCKS(i, blocks, size) FOR_TEAM_ROLLED(i, (blocks) * (size))
+#define EACH(n, count) UNROLL for (int n = 0; n < (count); ++n)
 #define SYNC() do { if (TEAM > 1) __syncthreads(); } while (0)
 #define IS_LEADER (TEAM_RANK == 0)
 
@@ -25,14 +25,22 @@ typedef unsigned long long word;
 typedef bool mask;
 
 DEVICE real splat(real x) { return x; }
+DEVICE real held(real x) { return x; }
 DEVICE real select(mask condition, real yes, real no) { return condition ? yes : no; }
 DEVICE bool any(mask condition) { return condition; }
 DEVICE int largest(real x) { return (int)x; }
 DEVICE word to_word(real whole) { return (word)whole; }
 DEVICE real from_bits(word bits) { return __longlong_as_double((long long)bits); }
 DEVICE word widening_product(word a, unsigned factor) { return (word)(unsigned)a * factor; }
-DEVICE real exp_in_range(real x) { return exp(x); }
 DEVICE real log_positive(real x) { return log(x); }
+
+#define IN_PLACE(plural, function) \
+    template <int COUNT>           \
+    DEVICE void plural(real* x) { EACH(n, COUNT) x[n] = function(x[n]); }
+IN_PLACE(exps, exp)
+IN_PLACE(quick_exp2s, exp2)
+IN_PLACE(logs_of_positives, log)
+IN_PLACE(small_sinpis, sinpi)
 
 struct Address {
     double* origin;

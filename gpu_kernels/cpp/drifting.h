@@ -4,6 +4,7 @@ constexpr int TEAM = team_for(M);
 #include "kalman.h"
 #include "random.h"
 
+// A date's normals are those of its step and then those of its noise.
 constexpr int NORMALS = M + N;
 constexpr int TAPE = decltype(Args::path)::given ? NORMALS + UPDATE_RECORD : 0;
 constexpr bool DENSE = decltype(Args::drift_root)::given;
@@ -12,28 +13,70 @@ constexpr int DRIFT = DENSE ? TRIANGLE(M) : 1;
 
 struct Walk {
     Filter filter;
-    real drift_root[DRIFT], drift[DRIFT], scale[M], pull[M];
+    real drift[DRIFT];  // the drift's root, until `forward` squares it
+    real scale[M], pull[M];
 };
 
 DEVICE void load_regressors(const Args& args, int t, mask inside, real* x) {
     UNROLL for (int k = 0; k < K; ++k) x[k] = args.x.given ? select(inside, args.x(t, k), 0.0) : splat(1.0);
 }
 
+// P Z' from a strip of P's columns, which begins at regressor FIRST of equation f. An entry below
+// the diagonal is loaded once, and serves both its row's sum and its column's.
+template <int FIRST>
+DEVICE void add_strips(Filter& filter, int f, const real* x) {
+    constexpr int LEFT = K - FIRST, WIDTH = LEFT <= 8 ? LEFT : 7;
+    const int column = f * K + FIRST;
+    real down[WIDTH];
+    UNROLL for (int r = 0; r < WIDTH; ++r) {
+        const real* entries = filter.covariance + lower(column + r, column);
+        down[r] = entries[r] * x[FIRST + r];
+        if (FIRST > 0) down[r] += filter.gain[column + r][f];
+        UNROLL for (int c = 0; c < r; ++c) {
+            down[r] += entries[c] * x[FIRST + c];
+            down[c] += entries[c] * x[FIRST + r];
+        }
+    }
+    for (int e = f; e < N; ++e) {
+        const int from = e == f ? FIRST + WIDTH : 0;
+        const real* entries = filter.covariance + lower(e * K + from, column);
+        for (int k = from; k < K; entries += e * K + ++k) {
+            real across = FIRST > 0 ? filter.gain[e * K + k][f] : splat(0.0);
+            const real own = held(x[k]);
+            UNROLL for (int c = 0; c < WIDTH; ++c) {
+                const real entry = held(entries[c]);
+                across += entry * x[FIRST + c];
+                down[c] += entry * own;
+            }
+            filter.gain[e * K + k][f] = across;
+        }
+        UNROLL for (int c = 0; c < WIDTH; ++c) {
+            filter.gain[column + c][e] = down[c];
+            down[c] = splat(0.0);
+        }
+    }
+    if constexpr (WIDTH < LEFT) add_strips<FIRST + WIDTH>(filter, f, x);
+}
+
 DEVICE void forecast(const Args& args, Filter& filter, int t, mask inside, Tape normals) {
     real x[K];
     load_regressors(args, t, inside, x);
-    FOR_TEAM_BLOCKS(i, N, K)
-        UNROLL for (int e = 0; e < N; ++e) {
-            real sum = filter.covariance[either(i, e * K)] * x[0];
-            UNROLL for (int k = 1; k < K; ++k) sum += filter.covariance[either(i, e * K + k)] * x[k];
-            filter.gain[i][e] = sum;
-        }
+    if constexpr (TEAM == 1 && M > 8) {
+        UNROLL_BY(N <= 3 ? 3 : 1) for (int f = 0; f < N; ++f) add_strips<0>(filter, f, x);
+    } else {
+        FOR_TEAM(i, M)
+            UNROLL for (int e = 0; e < N; ++e) {
+                real sum = filter.covariance[either(i, e * K)] * x[0];
+                UNROLL for (int k = 1; k < K; ++k) sum += filter.covariance[either(i, e * K + k)] * x[k];
+                filter.gain[i][e] = sum;
+            }
+    }
     SYNC();
     FOR_TEAM(e, N) {
         real error = args.y(t, e);
         UNROLL for (int k = 0; k < K; ++k) error -= x[k] * filter.mean[e * K + k];
         filter.error[e] = error;
-        for (int f = 0; f <= e; ++f) {
+        UNROLL_BY(8) for (int f = 0; f <= e; ++f) {
             real sum = x[0] * filter.gain[e * K][f];
             UNROLL for (int k = 1; k < K; ++k) sum += x[k] * filter.gain[e * K + k][f];
             filter.variance[lower(e, f)] = sum;
@@ -43,77 +86,67 @@ DEVICE void forecast(const Args& args, Filter& filter, int t, mask inside, Tape 
     SYNC();
 }
 
-DEVICE void load_scale(const Args& args, Walk& walk, int t, mask inside) {
-    if (!SCALED) return;
-    FOR_TEAM_ROLLED(i, M)
-        walk.scale[i] = select(inside, args.drift_scale.given ? args.drift_scale(t, i) : splat(1.0), 0.0);
-    SYNC();
+DEVICE real drift_scale(const Args& args, int t, int i, mask inside) {
+    return select(inside, args.drift_scale.given ? args.drift_scale(t, i) : splat(1.0), 0.0);
 }
 
-// Carries ROWS rows of P over to the next date, and simulates their step, in one pass: rows that
-// go together share the loads of each column.
+// Carries ROWS rows of P over to the next date. Rows that go together share each column's loads.
 template <int ROWS>
-DEVICE void advance_rows(Walk& walk, int first, mask inside, Tape normals) {
+DEVICE void advance_rows(Walk& walk, int first) {
     Filter& filter = walk.filter;
-    real gain[ROWS][N], step[ROWS];
-    UNROLL for (int r = 0; r < ROWS; ++r) {
-        step[r] = DENSE || !SIMULATE ? splat(0.0) : normals[first + r];
-        UNROLL for (int e = 0; e < N; ++e) gain[r][e] = filter.gain[first + r][e];
-    }
+    real weighted[ROWS][N];
+    UNROLL for (int r = 0; r < ROWS; ++r)
+        UNROLL for (int e = 0; e < N; ++e) weighted[r][e] = filter.gain[first + r][e] * filter.precision[e];
     const auto update_column = [&](int j, int from_row) {
-        const real normal = DENSE && SIMULATE ? normals[j] : splat(0.0);
-        real other[N];
-        UNROLL for (int e = 0; e < N; ++e) other[e] = filter.gain[j][e];
+        real values[ROWS];
         UNROLL for (int r = from_row; r < ROWS; ++r) {
-            const int i = first + r, at = lower(i, j);
-            real value = filter.covariance[at];
-            if (DENSE) value += SCALED ? walk.drift[at] * walk.scale[i] * walk.scale[j] : walk.drift[at];
-            UNROLL for (int e = 0; e < N; ++e) value -= gain[r][e] * other[e];
-            filter.covariance[at] = value;
-            if (DENSE && SIMULATE) step[r] += walk.drift_root[at] * normal;
+            const int at = lower(first + r, j);
+            values[r] = filter.covariance[at];
+            if (DENSE && SCALED) values[r] += walk.drift[at] * walk.scale[first + r] * walk.scale[j];
+            else if (DENSE) values[r] += walk.drift[at];
         }
+        UNROLL for (int e = 0; e < N; ++e) {
+            const real other = held(filter.gain[j][e]);
+            UNROLL for (int r = from_row; r < ROWS; ++r) values[r] -= weighted[r][e] * other;
+        }
+        UNROLL for (int r = from_row; r < ROWS; ++r) filter.covariance[lower(first + r, j)] = values[r];
     };
     UNROLL_BY(M <= 8 ? 8 : 1) for (int j = 0; j <= first; ++j) update_column(j, 0);
     UNROLL for (int r = 1; r < ROWS; ++r) update_column(first + r, r);
-    UNROLL for (int r = 0; r < ROWS; ++r) {
-        const int i = first + r;
-        if (!DENSE) filter.covariance[lower(i, i)] += walk.scale[i] * walk.scale[i];
-        filter.spare[i] = select(inside, step[r], 0.0);
-    }
+    if (DENSE) return;
+    UNROLL for (int i = first; i < first + ROWS; ++i) filter.covariance[lower(i, i)] += walk.scale[i] * walk.scale[i];
 }
 
-// Moves the filter on to date t, and leaves the unscaled step on the tape in place of its normals.
-DEVICE void advance(const Args& args, Walk& walk, int t, mask inside, Tape normals) {
-    constexpr int ROWS = TEAM == 1 && N <= 5 ? 2 : 1;
-    load_scale(args, walk, t, inside);
-    if (M % ROWS) advance_rows<1>(walk, 0, inside, normals);
-    FOR_TEAM(pair, M / ROWS) advance_rows<ROWS>(walk, M % ROWS + pair * ROWS, inside, normals);
-    SYNC();
-    if (!SIMULATE) return;
+// Moves the filter on to date t, and its mean by the simulated step, which is not yet scaled.
+DEVICE void advance(const Args& args, Walk& walk, int t, mask inside, Tape steps) {
+    constexpr int ROWS = TEAM > 1 || N > 6 ? 1 : N > 3 ? 2 : 3;
     FOR_TEAM(i, M) {
-        normals[i] = walk.filter.spare[i];
-        walk.filter.mean[i] += SCALED ? walk.filter.spare[i] * walk.scale[i] : walk.filter.spare[i];
+        if (SCALED) walk.scale[i] = drift_scale(args, t, i, inside);
+        if (SIMULATE) walk.filter.mean[i] += SCALED ? steps[i] * walk.scale[i] : steps[i];
+    }
+    if (SCALED) SYNC();
+    if constexpr (M % ROWS > 0) advance_rows<M % ROWS>(walk, 0);
+    if constexpr (M >= ROWS) {
+        constexpr int TILES = M / ROWS;
+        UNROLL_BY(M <= 8 ? 8 : 1)
+        for (int tile = TEAM_RANK; tile < TILES; tile += TEAM) advance_rows<ROWS>(walk, M % ROWS + tile * ROWS);
     }
     SYNC();
 }
 
 // Filters every date, with the drift's root already in the walk. Returns the log-likelihood.
-DEVICE real forward(const Args& args, Walk& walk, Tape normals, Tape records) {
+DEVICE real forward(const Args& args, Walk& walk, Tape steps, Tape records) {
     const real length = args.length();
     Filter& filter = walk.filter;
-    if (DENSE) {
-        FOR_TEAM_ROLLED(k, DRIFT) walk.drift[k] = walk.drift_root[k];
-        SYNC();
-        square_in_place<M>(walk.drift, filter.spare);
-    }
-    start(args, filter, normals);
+    if constexpr (DENSE) square_in_place<M>(walk.drift, filter.spare);
+    start(args, filter, steps);
     real log_likelihood = splat(0.0);
     for (int t = 0, dates = largest(length); t < dates; ++t) {
         const mask inside = length > (double)t;
         mask seen[N];
         find_observed(args, t, inside, seen);
-        if (t > 0) advance(args, walk, t, inside, normals + t * NORMALS);
-        forecast(args, filter, t, inside, normals + t * NORMALS);
+        if (t > 0) advance(args, walk, t, inside, steps + t * NORMALS);
+        forecast(args, filter, t, inside, steps + t * NORMALS);
         log_likelihood += absorb(args, filter, seen, records + (long long)t * UPDATE_RECORD);
         store_filtered(args, filter, t, inside);
     }

@@ -1,6 +1,8 @@
-// Entry points of a kernel built for the CPU. Scratch memory holds the workspace, then the tape.
+// Entry points of a kernel built for the CPU. A workspace is on the stack, where the compiler knows
+// that nothing else points to it; one that is too large for that goes ahead of the tape.
 
-constexpr long long WORKSPACE_REALS = sizeof(Workspace) / sizeof(real) + 1;
+constexpr bool ON_STACK = sizeof(Workspace) <= 48 * 1024;
+constexpr long long WORKSPACE_REALS = ON_STACK ? 0 : sizeof(Workspace) / sizeof(real) + 1;
 
 extern "C" __attribute__((visibility("default"))) void manychain_describe(long long* facts) {
     facts[0] = sizeof(Launch);
@@ -12,6 +14,12 @@ extern "C" __attribute__((visibility("default"))) void manychain_run(const char*
     Launch launch;
     __builtin_memcpy(&launch, packed, sizeof launch);
     real* scratch = (real*)launch.scratch;
-    for (long long first = 0; first < launch.chains; first += LANES)
-        run(Args(launch, first), *(Workspace*)scratch, Tape{scratch + WORKSPACE_REALS});
+    for (long long first = 0; first < launch.chains; first += LANES) {
+        if constexpr (ON_STACK) {
+            Workspace workspace;
+            run(Args(launch, first), workspace, Tape{scratch});
+        } else {
+            run(Args(launch, first), *(Workspace*)scratch, Tape{scratch + WORKSPACE_REALS});
+        }
+    }
 }

@@ -13,10 +13,7 @@
 // Only small loops are unrolled whole: a date's work must fit the CPU's cache of decoded code.
 #define FOR_TEAM(i, count) UNROLL_BY(count <= 8 ? 8 : 1) for (int i = 0; i < (count); ++i)
 #define FOR_TEAM_ROLLED(i, count) for (int i = 0; i < (count); ++i)
-// Rows block by block, so that the compiler knows which side of the diagonal most indices are on.
-#define FOR_TEAM_BLOCKS(i, blocks, size)                         \
-    UNROLL_BY(8) for (int block = 0; block < (blocks); ++block) \
-        UNROLL_BY(size <= 2 ? 2 : 1) for (int i = block * (size); i < (block + 1) * (size); ++i)
+#define EACH(n, count) UNROLL for (int n = 0; n < (count); ++n)
 #define SYNC()
 #define TEAM_RANK 0
 #define IS_LEADER true
@@ -77,6 +74,15 @@ DEVICE real sqrt(real x) {
     UNROLL for (int lane = 0; lane < LANES; ++lane) root[lane] = __builtin_sqrt(x[lane]);
 #endif
     return root;
+}
+
+// Computes a value here, into a register. The compiler would otherwise load it again for each use,
+// or put off its chain of operations until the result is needed.
+DEVICE real held(real x) {
+#ifdef __AVX2__
+    asm volatile("" : "+x"(x));
+#endif
+    return x;
 }
 
 DEVICE real fabs(real x) { return (real)((word)x & 0x7fffffffffffffffULL); }

@@ -1,6 +1,7 @@
 // The measurement update for M states and N observations, shared by every Kalman kernel.
 //
-// With F = Z P Z' + H = C C', a date leaves G = P Z' C'^-1, C and w = C^-1 v on the tape.
+// With F = Z P Z' + H = L D L' for a unit-triangular L, a date leaves G = P Z' L'^-1, L, D^-1 and
+// w = L^-1 v on the tape. There is no square root, which would hold up every date.
 // A missing observation gets a zero column of G, so it changes nothing.
 #include "packed.h"
 
@@ -11,11 +12,12 @@ struct Filter {
     real gain[M][N];              // P Z' before `absorb`, and G after it
     real variance[TRIANGLE(N)];   // F
     real error[N];                // v; the backward pass keeps G' r here
+    real precision[N];            // D^-1
     real spare[M];
 
     METHOD real updated_covariance(int i, int j) const {
         real value = covariance[lower(i, j)];
-        UNROLL for (int e = 0; e < N; ++e) value -= gain[i][e] * gain[j][e];
+        UNROLL for (int e = 0; e < N; ++e) value -= gain[i][e] * precision[e] * gain[j][e];
         return value;
     }
 };
@@ -48,9 +50,9 @@ DEVICE void add_noise(const Args& args, Filter& filter, int t, int e, Tape norma
         if (SIMULATE) filter.error[e] -= sd * normals[e];
     }
     if (args.noise_root.given)
-        for (int k = 0; k <= e; ++k) {
+        UNROLL_BY(8) for (int k = 0; k <= e; ++k) {
             const real own = args.noise_root(t, e, k);
-            for (int f = k; f <= e; ++f)
+            UNROLL_BY(8) for (int f = k; f <= e; ++f)
                 filter.variance[lower(e, f)] += own * (f == e ? own : args.noise_root(t, f, k));
             if (SIMULATE) filter.error[e] -= own * normals[k];
         }
@@ -59,44 +61,47 @@ DEVICE void add_noise(const Args& args, Filter& filter, int t, int e, Tape norma
 // Updates the mean and returns the date's log-likelihood. Each member of a team factors the
 // small F for itself, which is cheaper than waiting for one that does.
 DEVICE real absorb(const Args& args, Filter& filter, const mask* seen, Tape record) {
-    real root[TRIANGLE(N)], white[N];  // root's diagonal is inverted
-    real log_likelihood = splat(0.0), inverses = splat(1.0);
+    real unit[TRIANGLE(N)], precision[N], errors[N];
+    real log_likelihood = splat(0.0), precisions = splat(1.0);
     UNROLL for (int e = 0; e < N; ++e) {
-        real pivot = filter.variance[lower(e, e)], error = filter.error[e];
+        real pivot = filter.variance[lower(e, e)], error = filter.error[e], row[N];
         UNROLL for (int f = 0; f < e; ++f) {
-            real entry = filter.variance[lower(e, f)];
-            UNROLL for (int k = 0; k < f; ++k) entry -= root[lower(e, k)] * root[lower(f, k)];
-            entry = root[lower(e, f)] = select(seen[e] & seen[f], entry * root[lower(f, f)], 0.0);
-            pivot -= entry * entry;
-            error -= entry * white[f];
+            row[f] = filter.variance[lower(e, f)];
+            UNROLL for (int k = 0; k < f; ++k) row[f] -= row[k] * unit[lower(f, k)];
+            row[f] = select(seen[e] & seen[f], row[f], 0.0);
+            unit[lower(e, f)] = row[f] * precision[f];
+            pivot -= row[f] * unit[lower(e, f)];
+            error -= unit[lower(e, f)] * errors[f];
         }
-        const real inverse = select(pivot > 0.0, 1.0 / sqrt(pivot), not_a_number());
-        root[lower(e, e)] = select(seen[e], inverse, 0.0);
-        white[e] = select(seen[e], error * inverse, 0.0);
+        precision[e] = select(seen[e] & (pivot > 0.0), 1.0 / pivot, select(seen[e], not_a_number(), 0.0));
+        errors[e] = select(seen[e], error, 0.0);
         if (!args.log_likelihood.given) continue;
-        log_likelihood -= select(seen[e], 0.5 * (1.8378770664093453 + white[e] * white[e]), 0.0);
+        log_likelihood -= select(seen[e], 0.5 * (1.8378770664093453 + error * error * precision[e]), 0.0);
         // One logarithm serves a few pivots, but not so many that their product could overflow.
-        inverses *= select(seen[e], inverse, 1.0);
-        if (e % 4 == 3 || e == N - 1) {
-            log_likelihood += log(inverses);
-            inverses = splat(1.0);
+        precisions *= select(seen[e], precision[e], 1.0);
+        if (e % 3 == 2 || e == N - 1) {
+            log_likelihood += 0.5 * log(precisions);
+            precisions = splat(1.0);
         }
     }
-    FOR_TEAM_ROLLED(i, M) {
+    FOR_TEAM(i, M) {
         real gain[N], mean = filter.mean[i];
         UNROLL for (int e = 0; e < N; ++e) {
             real entry = filter.gain[i][e];
-            UNROLL for (int f = 0; f < e; ++f) entry -= gain[f] * root[lower(e, f)];
-            filter.gain[i][e] = gain[e] = select(seen[e], entry * root[lower(e, e)], 0.0);
-            mean += gain[e] * white[e];
+            UNROLL for (int f = 0; f < e; ++f) entry -= gain[f] * unit[lower(e, f)];
+            filter.gain[i][e] = gain[e] = select(seen[e], entry, 0.0);
+            mean += gain[e] * (errors[e] * precision[e]);
             if (args.path.given) record[e * M + i] = gain[e];
         }
         filter.mean[i] = mean;
     }
-    if (args.path.given && IS_LEADER) {
-        UNROLL for (int k = 0; k < TRIANGLE(N); ++k) record[M * N + k] = root[k];
-        UNROLL for (int e = 0; e < N; ++e) record[M * N + TRIANGLE(N) + e] = white[e];
-    }
+    if (IS_LEADER)
+        UNROLL for (int e = 0; e < N; ++e) {
+            filter.precision[e] = precision[e];
+            if (!args.path.given) continue;
+            UNROLL for (int f = 0; f <= e; ++f) record[M * N + lower(e, f)] = f < e ? unit[lower(e, f)] : precision[e];
+            record[M * N + TRIANGLE(N) + e] = errors[e];
+        }
     SYNC();
     return log_likelihood;
 }
@@ -113,18 +118,21 @@ DEVICE void store_filtered(const Args& args, const Filter& filter, int t, mask i
     }
 }
 
-// The smoother's u = C'^-1 (w - G' r): the pull r of later dates grows by Z' u at this one.
+// The smoother's u = L'^-1 D^-1 (w - G' r): the pull r of later dates grows by Z' u at this one.
 DEVICE void smoothing_errors(Filter& filter, const real* pull, Tape record, real* errors) {
     FOR_TEAM(e, N) {
-        real sum = record[M * N + TRIANGLE(N) + e];
-        UNROLL_BY(8) for (int i = 0; i < M; ++i) sum -= record[e * M + i] * pull[i];
-        filter.error[e] = sum;
+        real halves[2] = {record[M * N + TRIANGLE(N) + e], splat(0.0)};
+        UNROLL_BY(8) for (int i = 0; i < M; ++i) {
+            const real sum = halves[0] - record[e * M + i] * pull[i];
+            halves[0] = halves[1];
+            halves[1] = sum;
+        }
+        filter.error[e] = (halves[0] + halves[1]) * record[M * N + lower(e, e)];
     }
     SYNC();
     UNROLL for (int e = N - 1; e >= 0; --e) {
-        real rest = filter.error[e];
-        UNROLL for (int f = e + 1; f < N; ++f) rest -= record[M * N + lower(f, e)] * errors[f];
-        errors[e] = rest * record[M * N + lower(e, e)];
+        errors[e] = filter.error[e];
+        UNROLL for (int f = e + 1; f < N; ++f) errors[e] -= record[M * N + lower(f, e)] * errors[f];
     }
 }
 

@@ -2,7 +2,8 @@
 // The counter is (position, block, sweep, chain), so no draw depends on any other.
 
 constexpr int GAMMA_ATTEMPTS = 63;
-constexpr int GAMMA_POSITIONS = 128;  // two for each attempt, and the last for small shapes
+constexpr int GAMMA_POSITIONS = 64;  // one for each attempt, and the last for small shapes
+constexpr unsigned long long ONE = 0x3ff0000000000000ULL;
 
 struct Random {
     word key[2], chain;
@@ -15,12 +16,12 @@ struct Random {
     // 52 bits, strictly inside (0, 1).
     DEVICE real to_uniform(word high, word low) {
         const word bits = ((high & 0xffffffffULL) << 20) | ((low & 0xffffffffULL) >> 12);
-        return from_bits(bits | 0x3ff0000000000000ULL) - (1.0 - 1.1102230246251565e-16);
+        return from_bits(bits | ONE) - (1.0 - 1.1102230246251565e-16);
     }
 
-    // Two uniforms for each of COUNT positions. Only the low half of a word counts.
+    // Four words for each of COUNT positions. Only the low half of a word counts.
     template <int COUNT>
-    METHOD void uniforms(unsigned position, real* out) const {
+    METHOD void words(unsigned position, word* out) const {
         word a[COUNT], b[COUNT], c[COUNT], d[COUNT], first_key = key[0], second_key = key[1];
         UNROLL for (int n = 0; n < COUNT; ++n) {
             a[n] = word{} + (position + n);
@@ -41,33 +42,58 @@ struct Random {
             second_key += 0xBB67AE85ULL;
         }
         UNROLL for (int n = 0; n < COUNT; ++n) {
-            out[2 * n] = to_uniform(a[n], b[n]);
-            out[2 * n + 1] = to_uniform(c[n], d[n]);
+            out[4 * n] = a[n];
+            out[4 * n + 1] = b[n];
+            out[4 * n + 2] = c[n];
+            out[4 * n + 3] = d[n];
         }
     }
 
-    // Two normals for each position, by Box and Muller's transform.
+    // Two uniforms for each position.
     template <int COUNT>
-    METHOD void normals(unsigned position, real* out) const {
-        real radius[COUNT];
-        uniforms<COUNT>(position, out);
-        UNROLL for (int n = 0; n < COUNT; ++n) radius[n] = sqrt(-2.0 * log_positive(out[2 * n]));
-        UNROLL for (int n = 0; n < COUNT; ++n) {
-            real sine, cosine;
-            sincospi(2.0 * out[2 * n + 1] - 1.0, &sine, &cosine);
-            out[2 * n] = radius[n] * cosine;
-            out[2 * n + 1] = radius[n] * sine;
+    METHOD void uniforms(unsigned position, real* out) const {
+        word bits[4 * COUNT];
+        words<COUNT>(position, bits);
+        UNROLL for (int n = 0; n < 2 * COUNT; ++n) out[n] = to_uniform(bits[2 * n], bits[2 * n + 1]);
+    }
+
+    // Box and Muller's transform of PAIRS pairs of words: 44 bits give the radius, which reaches
+    // 7.9, one its sign, and 19 an angle in half a circle.
+    template <int PAIRS>
+    DEVICE void to_normals(const word* bits, real* out) {
+        real radius[PAIRS], sine[PAIRS];
+        EACH(n, PAIRS) {
+            const word fraction = (bits[2 * n] << 32 >> 12) | (bits[2 * n + 1] >> 12 & 0xfff00ULL);
+            radius[n] = from_bits(ONE | fraction) - (1.0 - 0x1p-45);
         }
+        logs_of_positives<PAIRS>(radius);
+        EACH(n, PAIRS) radius[n] = sqrt(-2.0 * radius[n]);
+        EACH(n, PAIRS) sine[n] = 0.5 * from_bits(ONE | (bits[2 * n + 1] << 45 >> 12)) - (0.75 - 0x1p-21);
+        small_sinpis<PAIRS>(sine);  // of half the angle
+        EACH(n, PAIRS) {
+            const real length = radius[n] * from_bits(ONE | (bits[2 * n + 1] >> 19 << 63));
+            const real square = sine[n] * sine[n];
+            out[2 * n] = length * (1.0 - 2.0 * square);
+            out[2 * n + 1] = length * sine[n] * sqrt(4.0 - 4.0 * square);
+        }
+    }
+
+    // Four normals for each position.
+    template <int COUNT>
+    METHOD void normal_fours(unsigned position, real* out) const {
+        word bits[4 * COUNT];
+        words<COUNT>(position, bits);
+        to_normals<2 * COUNT>(bits, out);
     }
 
     // Calls take(index, variate) for indices below count, shared out over the team.
     template <bool NORMAL, class Take>
     METHOD void each(int count, unsigned first_position, Take take) const {
-        constexpr int BATCH = 2 * INTERLEAVE;
+        constexpr int BATCH = (NORMAL ? 4 : 2) * INTERLEAVE;
         FOR_TEAM_ROLLED(batch, (count + BATCH - 1) / BATCH) {
             real values[BATCH];
             const unsigned position = first_position + batch * INTERLEAVE;
-            if (NORMAL) normals<INTERLEAVE>(position, values);
+            if constexpr (NORMAL) normal_fours<INTERLEAVE>(position, values);
             else uniforms<INTERLEAVE>(position, values);
             UNROLL for (int n = 0; n < BATCH; ++n)
                 if (batch * BATCH + n < count) take(batch * BATCH + n, values[n]);
@@ -85,15 +111,17 @@ struct Random {
 struct Gammas {
     real accepted = splat(0.0), proposed = splat(0.0);
 
-    METHOD real draw_log(const Random& random, int index, real shape) {
+    METHOD real draw_log(const Random& random, unsigned index, real shape) {
         const unsigned origin = index * GAMMA_POSITIONS;
         const mask small = shape < 1.0;
         const real d = select(small, shape + 1.0, shape) - 1.0 / 3.0, c = 1.0 / sqrt(9.0 * d);
         real value = not_a_number(), z[2], u[2];
         mask waiting = shape > 0.0;
         for (int attempt = 0; attempt < GAMMA_ATTEMPTS && any(waiting); ++attempt) {
-            random.normals<1>(origin + 2 * attempt, z);
-            random.uniforms<1>(origin + 2 * attempt + 1, u);
+            word bits[4];
+            random.words<1>(origin + attempt, bits);
+            Random::to_normals<1>(bits, z);
+            u[0] = Random::to_uniform(bits[2], bits[3]);
             const real root = 1.0 + c * z[0], cube = root * root * root, log_cube = log(cube);
             const mask passes =
                 waiting & (log_positive(u[0]) < 0.5 * z[0] * z[0] + d * (1.0 - cube + log_cube));

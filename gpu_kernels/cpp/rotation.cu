@@ -4,7 +4,7 @@ constexpr int TEAM = 1;
 constexpr int TAPE = N + S;
 #include "random.h"
 
-constexpr int FOR_NORMALS = (N * N + 1) / 2, FOR_UNIFORMS = S / 2 + 1;
+constexpr int FOR_NORMALS = (N * N + 3) / 4, FOR_UNIFORMS = S / 2 + 1;
 constexpr bool FIRST_FOUND = decltype(Args::largest_weight)::given;
 
 struct Workspace {

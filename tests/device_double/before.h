@@ -21,7 +21,7 @@ static void __syncthreads() {
     pthread_barrier_wait(&barrier);
 }
 static double __longlong_as_double(long long bits) { return __builtin_bit_cast(double, bits); }
-static void sincospi(double x, double* sine, double* cosine) { sincos(M_PI * x, sine, cosine); }
+static double sinpi(double x) { return sin(M_PI * x); }
 
 // Keeps the kernel's own names apart from the C library's.
 namespace device {

@@ -1,14 +1,16 @@
 """A tile: the chains that advance in one launch, and their state."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..gpu_kernels.chains import Chains, streams
 from ..gpu_kernels.engine import Engine
+from ..gpu_kernels.replay import Replay
 from ..storage.run_layout import FINAL
 from .cases import Case
 from .model import Arrays
@@ -53,6 +55,11 @@ class Tile:
         per_case |= {n: [np.asarray(p.fixed[n]) for p in problems] for n in problems[0].fixed}
         self.inputs = {n: engine.upload(np.repeat(v, counts, axis=0)) for n, v in per_case.items()}
         self.state: Arrays = {}
+        self._sweep: Callable[[Arrays], Arrays] = partial(
+            self.model.sweep, self.chains, self.inputs
+        )
+        if engine.replays and getattr(self.model, "repeatable", False):
+            self._sweep = Replay(self.chains, self.inputs, self._sweep)
         self.sweeps = 0
         # The sweep at which each chain stopped being finite, or 0.
         self.failed_at = engine.upload(np.zeros(self.chains.count))
@@ -67,12 +74,10 @@ class Tile:
         self.chains.warming_up = self.sweeps <= burn
         self.chains.settling = self.sweeps <= burn // 2
         self.chains.begin(self.sweeps)
-        xp = self.chains.xp
         with np.errstate(all="ignore"):
-            self._settle(self.model.sweep(self.chains, self.inputs, self.state))
-            total = sum(a.sum(axis=tuple(range(1, a.ndim))) for a in self.state.values())
-        sound = (self.failed_at > 0) | xp.isfinite(total)
-        self.failed_at = xp.where(sound, self.failed_at, float(self.sweeps))
+            self._settle(self._sweep(self.state))
+            sound = (self.failed_at > 0) | self.engine.finite(self.state.values())
+        self.failed_at = self.chains.xp.where(sound, self.failed_at, float(self.sweeps))
 
     def _settle(self, state: Arrays) -> None:
         self.state = {name: self.engine.settle(array) for name, array in state.items()}

@@ -1,7 +1,7 @@
 """A set of chains that advance together on one engine."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from .kernel import Array
 
 if TYPE_CHECKING:
     from .engine import Engine
+    from .replay import Recording
 
 
 def streams(seed: int, unit: str, numbers: Sequence[int]) -> NDArray[np.float64]:
@@ -46,24 +47,47 @@ class Chains:
         self.settling = False
         # What the engine keeps between launches, and uploaded constants.
         self.cache: dict[Any, Any] = {}
+        self.recording: Recording | None = None
+        self._periods: dict[int, None] = {}
 
     def begin(self, sweep: int) -> None:
         self.sweep, self.block = sweep, 0
 
     def every(self, sweeps: int) -> bool:
         """Whether a move made once in so many sweeps is due. The first counts, for the dry run."""
+        self._periods[sweeps] = None
         return (self.sweep - 1) % sweeps == 0
+
+    def moves_due(self) -> tuple[bool, ...]:
+        return tuple(map(self.every, list(self._periods)))
+
+    def compute(self, function: Callable[..., Array], *arrays: Array) -> Array:
+        """function(*arrays), as a step that a `Replay` can repeat. It gives a new array or None."""
+        result = function(*arrays)
+        if self.recording and result is None:
+            self.recording.add(lambda: function(*arrays), arrays, [])
+        elif self.recording:
+            self.recording.add(lambda: np.copyto(result, function(*arrays)), arrays, [result])
+        return result
+
+    def _lasting(self, array: Array) -> Array:
+        if self.recording:
+            self.recording.allow([array])
+        return array
 
     def tally(self, step: str, accepted: Array, proposed: float = 1.0) -> None:
         """Counts proposals of a Metropolis or rejection step, for its reported acceptance rate."""
-        counts = self.counts(step)
-        counts[:, 0] += accepted
-        counts[:, 1] += proposed
+
+        def add(counts: Array, accepted: Array) -> None:
+            counts[:, 0] += accepted
+            counts[:, 1] += proposed
+
+        self.compute(add, self.counts(step), accepted)
 
     def counts(self, step: str) -> Array:
         if step not in self.tallies:
             self.tallies[step] = self.engine.upload(np.zeros((self.count, 2)))
-        return self.tallies[step]
+        return self._lasting(self.tallies[step])
 
     def constant(self, values: ArrayLike) -> Array:
         """An array that all chains share, with a chain axis of 1; uploaded only once."""
@@ -71,15 +95,13 @@ class Chains:
         key = (array.shape, array.tobytes())
         if key not in self.cache:
             self.cache[key] = self.engine.upload(array[None])
-        return self.cache[key]
+        return self._lasting(self.cache[key])
 
     def side_by_side(self, arrays: Sequence[Array]) -> Array:
-        """Joins arrays of (chain, date, few) on their last axis, far faster than `concatenate`."""
-        columns = [array[:, :, i] for array in arrays for i in range(array.shape[2])]
-        joined = self.xp.empty((len(columns), *columns[0].shape))
-        for i, column in enumerate(columns):
-            joined[i] = column
-        return joined.transpose(1, 2, 0)
+        """Joins arrays of (chain, date, few) on their last axis."""
+        if len(arrays) == 1:
+            return arrays[0]
+        return self.compute(self.engine.side_by_side, *arrays)
 
     def last(self, path: Array) -> Array:
         """(chain, ...) from (chain, date, ...): each chain's own last date."""

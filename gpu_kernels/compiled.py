@@ -14,6 +14,7 @@ from .kernel import Array, Kernel
 from .signature import IMPLICIT, Shape, Variant
 
 _FLAGS = (numbers.Integral, type(None))
+_COUNTERS = struct.Struct("=2q")
 
 
 @dataclass(frozen=True)
@@ -37,11 +38,13 @@ class _Plan:
     output_shapes: tuple[Shape, ...]
     slots: tuple[int, ...]
     addresses: tuple[int, ...]
-    head: struct.Struct
+    places: struct.Struct
     tail: bytes
 
 
 class CompiledEngine(Engine):
+    replays = True
+
     def __init__(self) -> None:
         self._programs: dict[Variant, Program] = {}
         self._locks: dict[Variant, threading.Lock] = {}
@@ -83,8 +86,17 @@ class CompiledEngine(Engine):
         addresses = list(plan.addresses)
         for slot, array in zip(plan.slots, arrays + outputs, strict=True):
             addresses[slot] = address(array)
-        head = plan.head.pack(*addresses, chains.cache["scratch"][1], chains.sweep, chains.block)
-        plan.program.start(head + plan.tail, chains.count)
+        _, scratch_address, scratch = chains.cache["scratch"]
+        places, block = plan.places.pack(*addresses, scratch_address), chains.block
+
+        def start() -> None:
+            plan.program.start(
+                places + _COUNTERS.pack(chains.sweep, block) + plan.tail, chains.count
+            )
+
+        start()
+        if chains.recording:
+            chains.recording.add(start, arrays, [*outputs, scratch])
         return tuple(outputs) if len(outputs) > 1 else outputs[0]
 
     def _reserve_scratch(self, chains: Chains, size: int) -> None:
@@ -101,9 +113,9 @@ class CompiledEngine(Engine):
         arrays |= {name: self.empty(call.shapes[name]) for name in kernel.returns}
         implicit = {name: getattr(chains, name) for name in IMPLICIT}
         strides = [s for name in names for s in _strides((arrays | implicit).get(name))]
-        head = struct.Struct(f"={len(names) + 1}Q2q")
+        places = struct.Struct(f"={len(names) + 1}Q")
         tail = struct.pack(f"={len(strides) + 2}q", chains.count, call.dates, *strides)
-        if head.size + len(tail) != program.launch_bytes:
+        if places.size + _COUNTERS.size + len(tail) != program.launch_bytes:
             raise EngineError(f"{call.variant} expects its arguments in another layout")
         self._reserve_scratch(
             chains, program.scratch(call.dates) * self.scratch_copies(chains.count)
@@ -113,7 +125,7 @@ class CompiledEngine(Engine):
             tuple(call.shapes[name] for name in kernel.returns),
             tuple(names.index(name) for name in arrays),
             tuple(self.address(implicit[name]) if name in implicit else 0 for name in names),
-            head,
+            places,
             tail,
         )
 

@@ -1,6 +1,7 @@
 """The CUDA engine: the kernels built by NVRTC and launched through CuPy."""
 
 import importlib
+from collections.abc import Iterable
 from typing import Any, Literal
 
 import numpy as np
@@ -40,7 +41,7 @@ def _order(shape: Shape) -> Literal["C", "F"]:
 class CudaEngine(CompiledEngine):
     name = "cuda"
     tile_chains = 16384
-    threaded = False
+    threaded = replays = False
 
     def __init__(self) -> None:
         super().__init__()
@@ -101,6 +102,13 @@ class CudaEngine(CompiledEngine):
 
     def settle(self, array: Array) -> Array:
         return self.xp.asarray(array, order=_order(array.shape))
+
+    def side_by_side(self, *arrays: Array) -> Array:
+        return self.xp.concatenate(arrays, axis=2)
+
+    def finite(self, arrays: Iterable[Array]) -> Array:
+        totals = [array.sum(axis=tuple(range(1, array.ndim))) for array in arrays]
+        return self.xp.isfinite(self.xp.stack(totals).sum(axis=0))
 
     def tile_bytes(self) -> int:
         free, _ = self.xp.cuda.runtime.memGetInfo()

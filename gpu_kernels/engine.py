@@ -1,6 +1,6 @@
 """The interface of an engine, and the NumPy engine, which runs each primitive's twin."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ class Engine:
     # Enough chains in one launch to hide the cost of Python, and whether tiles gain from threads.
     tile_chains: int
     threaded = True
+    # Whether a `Replay` can repeat its launches.
+    replays = False
 
     def describe(self) -> str:
         raise NotImplementedError
@@ -43,6 +45,16 @@ class Engine:
     def settle(self, array: Array) -> Array:
         """The array in the layout that `upload` gives, since layout can change a sum's rounding."""
         return np.ascontiguousarray(array)
+
+    def side_by_side(self, *arrays: Array) -> Array:
+        """NumPy's `concatenate` is slow to join short rows, so this copies column by column."""
+        columns = [array[:, :, i] for array in arrays for i in range(array.shape[2])]
+        return np.array(columns).transpose(1, 2, 0)
+
+    def finite(self, arrays: Iterable[Array]) -> Array:
+        """(chain,): whether the sum of a chain's squares is finite, for settled arrays."""
+        rows = (array.reshape(len(array), -1) for array in arrays)
+        return np.isfinite(sum(np.vecdot(row, row) for row in rows))
 
     def tile_bytes(self) -> int:
         """The memory that one tile of chains may use."""

@@ -1,7 +1,7 @@
 """The Metropolis-Hastings decision."""
 
 from ...gpu_kernels.chains import Chains
-from ...gpu_kernels.distributions import uniform
+from ...gpu_kernels.distributions import metropolis
 from ...gpu_kernels.kernel import Array
 
 
@@ -10,10 +10,11 @@ def accept(chains: Chains, step: str, log_ratio: Array) -> Array:
 
     A NaN ratio is taken, so that a numerical failure reaches the state and is reported.
     """
-    accepted = ~(chains.xp.log(uniform(chains, 1)[:, 0]) >= log_ratio)
-    chains.tally(step, accepted)
-    return accepted
+    accepted, counts = metropolis(chains, log_ratio, chains.counts(step))
+    chains.compute(chains.xp.copyto, chains.counts(step), counts)
+    return chains.compute(lambda flags: flags > 0, accepted)
 
 
 def choose(chains: Chains, accepted: Array, proposal: Array, current: Array) -> Array:
-    return chains.xp.where(accepted.reshape(-1, *[1] * (proposal.ndim - 1)), proposal, current)
+    by_chain = accepted.reshape(-1, *[1] * (proposal.ndim - 1))
+    return chains.compute(chains.xp.where, by_chain, proposal, current)

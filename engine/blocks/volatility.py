@@ -1,5 +1,6 @@
 """Stochastic volatility through a normal mixture, with the mixture's error removed by default."""
 
+import operator
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -54,10 +55,21 @@ class Indicators:
         chains = self._chains
         if not self._exact:
             return chains.length > 0
-        log_weight = mixture_log_weight(chains, log_variance=proposal, **self._fixed)
-        accepted = accept(chains, step, log_weight - self._log_weight)
-        self._log_weight = chains.xp.where(accepted, log_weight, self._log_weight)
+        accepted, log_weight = self._judge(proposal, step)
+        self._log_weight = choose(chains, accepted, log_weight, self._log_weight)
         return accepted
+
+    def _judge(self, proposal: Array, step: str) -> tuple[Array, Array]:
+        chains = self._chains
+        log_weight = mixture_log_weight(chains, log_variance=proposal, **self._fixed)
+        log_ratio = chains.compute(operator.sub, log_weight, self._log_weight)
+        return accept(chains, step, log_ratio), log_weight
+
+    def take(self, proposal: Array, current: Array) -> Array:
+        """The log variance that each chain is left with, after the last proposal of a sweep."""
+        if not self._exact:
+            return proposal
+        return choose(self._chains, self._judge(proposal, "volatility")[0], proposal, current)
 
 
 @dataclass(frozen=True)

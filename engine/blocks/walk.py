@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ...gpu_kernels.chains import Chains
 from ...gpu_kernels.collapsed import move_drift_root
 from ...gpu_kernels.distributions import normal, step_covariance_root
-from ...gpu_kernels.drifting import smooth_drifting
+from ...gpu_kernels.drifting import draw_walk, smooth_drifting
 from ...gpu_kernels.kernel import Array
 from ..model import Arrays
 
@@ -60,6 +60,19 @@ class Walk:
             **measurement,
         )
 
+    def draw(self, y: Array, drift: Array, **measurement: Array) -> tuple[Array, Array, Array]:
+        """`draw_path`, and then `draw_drift` as a third result, in one launch."""
+        return draw_walk(
+            self.chains,
+            y,
+            initial_mean=self.prior("mean"),
+            initial_root=self.prior("root"),
+            drift_root=drift,
+            scale=self.prior("scale"),
+            degrees=self.prior("degrees"),
+            **measurement,
+        )
+
     def loosen(self, y: Array, drift: Array, moves: int, **measurement: Array) -> Array:
         """Moves the drift with the path integrated out; `draw_path` must follow.
 
@@ -83,5 +96,7 @@ class Walk:
         return moved
 
     def draw_drift(self, path: Array) -> Array:
-        degrees = self.prior("degrees") + (self.chains.length - 1.0)
+        degrees = self.chains.compute(
+            lambda d, n: d + (n - 1.0), self.prior("degrees"), self.chains.length
+        )
         return step_covariance_root(self.chains, path, self.prior("scale"), degrees)

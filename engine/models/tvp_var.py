@@ -15,7 +15,6 @@ from ...storage.errors import InputError
 from ...storage.run_layout import Variable
 from .. import settings
 from ..blocks.holes import Holes
-from ..blocks.metropolis import choose
 from ..blocks.student import Student, student_prior
 from ..blocks.volatility import MIXTURE_HELP, OFFSET_HELP, Indicators, Mixture, offsets
 from ..blocks.walk import Walk, walk_prior
@@ -39,6 +38,7 @@ class TVPVAR(DriftingVAR):
     name = "tvp-var"
     title = "Time-varying VAR with stochastic volatility"
     schedule = Schedule(chains=16, burn=1000, draws=200, thin=20)
+    repeatable: ClassVar = True
     variables: ClassVar = {**DriftingVAR.variables, **_STUDENT_VARIABLES}
 
     prior: Literal["training", "minnesota"] = settings.prior(
@@ -69,8 +69,7 @@ class TVPVAR(DriftingVAR):
         impact = self._impact(chains, student, state)
 
         coefficients, (y, x) = Walk(chains, inputs, "B"), holes.data(state)
-        new["B"], residuals = coefficients.draw_path(y, state["Q"], x=x, noise_root=impact)
-        new["Q"] = coefficients.draw_drift(new["B"])
+        new["B"], residuals, new["Q"] = coefficients.draw(y, state["Q"], x=x, noise_root=impact)
 
         shocks = [residuals[:, :, :1]]
         for row in range(1, residuals.shape[2]):
@@ -78,8 +77,7 @@ class TVPVAR(DriftingVAR):
             y = residuals[:, :, own]
             given = {"x": residuals[:, :, :row], "noise_sd": impact[:, :, row, own]}
             drift = relation.loosen(y, state[f"S{row}"], moves=3, **given)
-            new[f"a{row}"], shock = relation.draw_path(y, drift, **given)
-            new[f"S{row}"] = relation.draw_drift(new[f"a{row}"])
+            new[f"a{row}"], shock, new[f"S{row}"] = relation.draw(y, drift, **given)
             shocks.append(shock)
 
         tails, normal_shocks = student.draw(chains.side_by_side(shocks), state)
@@ -90,7 +88,7 @@ class TVPVAR(DriftingVAR):
         volatility, y = Walk(chains, inputs, "h"), indicators.observations
         drift = volatility.loosen(y, state["W"], moves=7, noise_sd=indicators.noise_sd)
         h, _ = volatility.draw_path(y, drift, noise_sd=indicators.noise_sd)
-        new["h"] = choose(chains, indicators.accepts(h), h, state["h"])
+        new["h"] = indicators.take(h, state["h"])
         new["W"] = volatility.draw_drift(new["h"])
 
         def reduced_form() -> tuple[Array, Array, Array]:

@@ -9,10 +9,10 @@ import numpy as np
 counts = collections.Counter()
 
 # test_cuda_engine.py checks that real CuPy has every one of these.
-FUNCTIONS = """abs arange arccos arctan argmax broadcast_to ceil clip concatenate cos cumprod cumsum
-diagonal diff einsum exp expm1 eye flip floor full full_like isfinite isnan log log1p logaddexp
-matmul maximum minimum moveaxis nan_to_num ones ones_like repeat roll sign sin sqrt square stack
-take_along_axis tanh tile tril triu where zeros zeros_like""".split()  # noqa: SIM905
+FUNCTIONS = """abs arange arccos arctan argmax broadcast_to ceil clip concatenate copyto cos
+cumprod cumsum diagonal diff einsum exp expm1 eye flip floor full full_like isfinite isnan log
+log1p logaddexp matmul maximum minimum moveaxis nan_to_num ones ones_like repeat roll sign sin sqrt
+square stack take_along_axis tanh tile tril triu where zeros zeros_like""".split()  # noqa: SIM905
 METHODS = """all any argmax astype copy cumsum diagonal max mean min prod ravel reshape sum swapaxes
 transpose""".split()  # noqa: SIM905
 
@@ -30,7 +30,7 @@ def on_device(function):
         counts["array operations"] += 1
         with np.errstate(all="ignore"):
             result = function(*unwrap(arguments), **{k: unwrap(v) for k, v in options.items()})
-        return ndarray(np.asarray(result))
+        return None if result is None else ndarray(np.asarray(result))
 
     return call
 

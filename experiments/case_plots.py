@@ -1,6 +1,6 @@
 """Figures of a run's results, in which units get panels and the other batch axes get lines."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 import xarray as xr
@@ -38,14 +38,20 @@ def path_figures(cases: pd.DataFrame, rows: pd.DataFrame) -> Iterator[Figure]:
         yield figures.band_figure(page, "mean" if is_indicator(rows) else "median")
 
 
+def summary_figures(cases: pd.DataFrame, rows: pd.DataFrame) -> Iterable[Figure]:
+    """From summary rows of one quantity: over time if they have several dates."""
+    return path_figures(cases, rows) if rows["date"].nunique() > 1 else [case_figure(cases, rows)]
+
+
 def response_figures(cases: pd.DataFrame, result: xr.Dataset) -> Iterator[Figure]:
-    """From responses or variance shares: a column of panels for each variable."""
+    """From responses, variance shares or spectra: a column of panels for each variable."""
+    along, unit = ("horizon", "periods") if "horizon" in result.dims else ("frequency", "radians")
     rows = result.to_dataframe().reset_index().dropna(subset="mean")
     shocks = [rows["shock"] + " shock"] if result.sizes["shock"] > 1 else []
-    table = _place(cases, rows, rows["variable"], *shocks, rows["date"]).assign(x=rows["horizon"])
+    table = _place(cases, rows, rows["variable"], *shocks, rows["date"]).assign(x=rows[along])
     columns = min(result.sizes["variable"], 6)
     for page in _pages(table, columns * 6):
-        yield figures.band_figure(page, columns=columns, x_label="periods")
+        yield figures.band_figure(page, columns=columns, x_label=unit)
 
 
 def case_figure(cases: pd.DataFrame, rows: pd.DataFrame) -> Figure:

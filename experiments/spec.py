@@ -3,24 +3,22 @@
 import re
 import tomllib
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import pandas as pd
-import pydantic
-import xarray as xr
 
 from ..engine.settings import Settings
 from ..storage.errors import InputError, unknown
 from ..storage.frames import about
 from . import case_plots, figures
+from .evaluation import comparison, scores
 from .experiment import Experiment
+from .forecasts import fan_chart
 from .launch import make_request
+from .outputs import Output
 from .run import Run
 from .source import Several, Source
 from .statistics import unconverged
-from .structural import results
-from .structural.inquiry import Inquiry
-from .structural.structure import Scheme
 from .summary import row_names
 
 _LAUNCH = {"sweep", "windows", "keep", "chains", "burn", "draws", "thin", "seed"}
@@ -36,22 +34,6 @@ class RunSpec(Source):
     draws: int | None = None
     thin: int | None = None
     seed: int = 0
-
-
-class Output(Settings):
-    """A table or a figure. `published` maps a table's rows, by name, to figures to set beside."""
-
-    name: str
-    run: str | None = None
-    kind: Literal["summary", "irf", "fevd"] = "summary"
-    caption: str = ""
-    variables: Several[str] | None = None
-    shock: Several[str] | None = None
-    dates: Any = None
-    horizon: int = pydantic.Field(default=20, ge=0)
-    where: dict[str, Any] | None = None
-    band: float = pydantic.Field(default=0.9, gt=0, lt=1)
-    published: dict[str, float] = pydantic.Field(default_factory=dict)
 
 
 class Spec(Settings):
@@ -96,6 +78,10 @@ def run_spec(path: Path, out: Path, **options: Any) -> Path:
         _check_names("run", [run.name for run in runs])
         _check_names("table", [table.name for table in tables])
         _check_names("figure", [plot.name for plot in plots])
+        if any(
+            output.kind == "evaluate" for output in [*plots, *(t for t in tables if t.published)]
+        ):
+            raise InputError("The kind evaluate makes a table alone, with no published figures.")
         loaded = {
             run.name: (*run.load(path.parent), run.model_dump(include=_LAUNCH)) for run in runs
         }
@@ -124,19 +110,21 @@ def run_spec(path: Path, out: Path, **options: Any) -> Path:
     return experiment.finish(spec.title or path.stem, "", figures_given)
 
 
-def _structural(run: Run, output: Output, diagnose: bool) -> xr.Dataset:
-    inquiry = Inquiry(run._analysis, Scheme(), output.dates, output.where, output.band, diagnose)
-    ask = results.fevd if output.kind == "fevd" else results.irf
-    return ask(inquiry, output.shock, output.horizon)
-
-
 def _add_table(experiment: Experiment, run: Run, output: Output) -> list[tuple[str, str, float]]:
+    analysis, caption = run._analysis, output.caption or output.name
+    if output.kind == "evaluate":
+        experiment.check(run, analysis.glance(output.where))
+        horizon = 4 if output.horizon is None else output.horizon
+        by_window = scores(analysis, horizon, output.benchmark, output.where)
+        experiment.table(output.name, comparison(by_window, output.band), caption)
+        return []
     if output.kind == "summary":
-        rows = run._analysis.summary(output.variables, output.dates, output.where, output.band)
+        rows = analysis.summary(output.variables, output.dates, output.where, output.band)
+        experiment.check(run, rows)
     else:
-        rows = run._analysis.as_summary(output.kind, _structural(run, output, diagnose=True))
-    experiment.check(run, rows)
-    caption = output.caption or output.name
+        result = output.result(analysis, for_figure=False)
+        experiment.check_result(run, output.kind, result)
+        rows = analysis.as_summary(output.kind, result)
     experiment.table(output.name, rows.drop(columns="case"), caption, unconverged(rows))
     named = rows.set_axis(row_names(rows, list(run.cases.columns)))
     for name in output.published:
@@ -149,7 +137,7 @@ def _add_table(experiment: Experiment, run: Run, output: Output) -> list[tuple[s
 
 def _add_figures(experiment: Experiment, run: Run, output: Output) -> None:
     analysis = run._analysis
-    experiment.check(run, analysis.summary(analysis.headline() or None, where=output.where))
+    experiment.check(run, analysis.glance(output.where))
     if output.kind == "summary":
         dates = "all" if output.dates is None else output.dates
         names = output.variables or analysis.headline()
@@ -157,15 +145,20 @@ def _add_figures(experiment: Experiment, run: Run, output: Output) -> None:
         made = [
             (figure, str(name))
             for name, own in rows.groupby("quantity", sort=False)
-            for figure in (
-                case_plots.path_figures(run.cases, own)
-                if own["date"].nunique() > 1
-                else [case_plots.case_figure(run.cases, own)]
-            )
+            for figure in case_plots.summary_figures(run.cases, own)
         ]
+    elif output.kind == "forecast":
+        horizon = 8 if output.horizon is None else output.horizon
+        made = [(fan_chart(analysis, horizon, output.where), output.kind)]
     else:
-        result = _structural(run, output, diagnose=False)
-        made = [(figure, output.kind) for figure in case_plots.response_figures(run.cases, result)]
+        result = output.result(analysis, for_figure=True)
+        experiment.check_result(run, output.kind, result)
+        plots = (
+            case_plots.response_figures(run.cases, result)
+            if result.sizes.keys() & {"horizon", "frequency"}
+            else case_plots.summary_figures(run.cases, analysis.as_summary(output.kind, result))
+        )
+        made = [(figure, output.kind) for figure in plots]
     for number, (figure, subject) in enumerate(made, 1):
         name = output.name if len(made) == 1 else f"{output.name}-{number}"
         experiment.figure(name, figure, output.caption or f"{output.name}: {subject}")

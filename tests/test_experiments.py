@@ -55,6 +55,52 @@ def spec(tmp_path):
     return write
 
 
+def test_every_kind_of_result_has_a_table_and_a_figure(spec, tmp_path):
+    kinds = {
+        "irf": 'size = 1\nidentify = { signs = { up = { tbill = { 0 = "+", 2 = "+" } } } }',
+        "history": 'shock = "policy"\nidentify = { recursive = { policy = "tbill" } }',
+        "spectrum": 'shock = "all shocks"\nfrequencies = [0, 1]',
+        "moments": 'moment = "autocorrelation"\nshock = "tbill"\ndates = 1967',
+        "steady_state": "dates = 1967",
+        "forecast": "horizon = 2",
+    }
+    blocks = [f'name = "{kind}"\nkind = "{kind}"\n{keys}' for kind, keys in kinds.items()]
+    tables = [*blocks, *(f'name = "{k}"\nkind = "{k}"' for k in ("connectedness", "evaluate"))]
+    text = RUN.replace("sweep = { k_q = [0.01, 0.1] }", "windows = [1967]")
+    text += "".join(f"\n[[table]]\n{t}" for t in tables) + "".join(
+        f"\n[[figure]]\n{b}" for b in blocks
+    )
+    run_spec(spec(text), tmp_path, progress=False)
+    assert {path.stem for path in (tmp_path / "figures").iterdir()} == set(kinds)
+    run, read = (
+        mc.open(*(tmp_path / "runs").glob("*.h5")),
+        lambda n: pd.read_csv(tmp_path / f"tables/{n}.csv"),
+    )
+    signs = mc.Signs({"up": {"tbill": "+"}}, horizons=[0, 2])
+    for name, expected in {
+        "irf": run.irf(size=1, identify=signs),
+        "moments": run.moments("autocorrelation", "tbill", dates=1967),
+        "forecast": run.forecast(2),
+        "connectedness": run.connectedness(),
+    }.items():
+        np.testing.assert_allclose(read(name)["mean"], expected["mean"].to_numpy().ravel())
+    np.testing.assert_allclose(read("evaluate")["crps"], run.evaluate()["crps"])
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ('kind = "fevd"\nsize = 1', "of the kind fevd, which takes no size"),
+        ('kind = "irfs"', "Did you mean 'irf'"),
+        ('kind = "irf"\nidentify = { sign = 1 }', "Did you mean 'signs'"),
+    ],
+)
+def test_a_key_that_would_do_nothing_is_refused_before_sampling(spec, tmp_path, keys, message):
+    with pytest.raises(mc.InputError, match=message):
+        run_spec(spec(f'{RUN}[[table]]\nname = "t"\n{keys}'), tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
 def test_a_spec_gives_its_tables_figures_and_comparison(spec, tmp_path):
     out = tmp_path / "out"
     result = manychain("run", spec(SPEC), "--out", out)
@@ -124,7 +170,7 @@ def test_a_lone_run_needs_no_sections_and_quick_runs_say_that_they_are_rough(spe
         ('"residual_sd"', '"volatility"', "no posterior variable 'volatility'"),
         ('name = "policy"', 'name = "../policy"', "must be letters"),
         ('name = "shares"', 'name = "volatility"', "Two tables"),
-        ('kind = "irf"', 'run = "uk"', "no run 'uk'"),
+        ('kind = "irf"', 'kind = "irf"\nrun = "uk"', "no run 'uk'"),
         ("[[figure]]", "[[figure]", "not valid TOML"),
         ("data.csv", "absent.csv", "cannot be read"),
     ],

@@ -86,7 +86,7 @@ class TVPVAR(DriftingVAR):
         mixture = self.mixture or ("seven" if self.preset == "bvarsv" else "exact")
         indicators = Indicators(chains, normal_shocks, state["h"], inputs["offset"], mixture)
         volatility, y = Walk(chains, inputs, "h"), indicators.observations
-        drift = volatility.loosen(y, state["W"], moves=7, noise_sd=indicators.noise_sd)
+        drift = volatility.loosen(y, state["W"], 2 * y.shape[2] + 1, noise_sd=indicators.noise_sd)
         h, _ = volatility.draw_path(y, drift, noise_sd=indicators.noise_sd)
         new["h"] = indicators.take(h, state["h"])
         new["W"] = volatility.draw_drift(new["h"])

@@ -12,7 +12,9 @@ from ..prediction import Floats
 from ..samples import lagged, require_variation
 
 _COLLINEAR = 1e-7
-_MINNESOTA = "or take a prior that needs no training sample, where the model has one"
+_MINNESOTA = (
+    "or take a prior that needs no training sample, where the model has one (prior=minnesota)"
+)
 # The Minnesota prior counts as so many rows, wherever a training sample's length would.
 _MINNESOTA_ROWS = 40
 _PERSISTENT, _ON_OTHERS, _RELATION_VARIANCE = 0.8, 0.5, 0.1
@@ -57,9 +59,12 @@ def least_squares(training: pd.DataFrame, lags: int, trend: bool = False) -> Est
         usable = f" ({rows} rows are complete)" * (rows < len(x))
         raise InputError(
             f"training={len(x)}{usable} is too short for {series} series with {lags} lags; set it "
-            f"to at least {least + len(x) - rows}, use fewer lags, {_MINNESOTA} (prior=minnesota)."
+            f"to at least {least + len(x) - rows}, use fewer lags, {_MINNESOTA}."
         )
-    require_variation(training.iloc[lags:], "the training sample")
+    try:
+        require_variation(training.iloc[lags:], "the training sample")
+    except InputError as error:
+        raise InputError(f"{str(error).removesuffix('.')}, {_MINNESOTA}.") from None
     # One QR of [x y] gives the fit and shows collinearity, at any scale of the series.
     triangle = np.asarray(np.linalg.qr(both, mode="r"))
     triangle *= np.where(np.diag(triangle) < 0, -1.0, 1.0)[:, None]

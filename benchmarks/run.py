@@ -6,12 +6,16 @@ import sys
 for _variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[_variable] = "1"
 
+import blocks  # noqa: E402
 import panel  # noqa: E402
 import tvp_var  # noqa: E402
 from peers import Yardstick  # noqa: E402
 
 PARTS = {
     "speed": tvp_var.speed,
+    "mixing": tvp_var.mixing,
+    "analysis": tvp_var.analysis,
+    "profile": blocks.profile,
     "threads": tvp_var.threads,
     "memory": tvp_var.memory,
     "panel": panel.speed,

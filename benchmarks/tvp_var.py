@@ -7,6 +7,8 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -17,6 +19,7 @@ import manychain as mc
 
 FILE = Path(__file__).parents[1] / "tests" / "data" / "three_series.csv"
 _LONG_RUN = 3000
+_PEER_ESS_PER_SWEEP = 0.0008
 
 
 def speed(yardstick: Yardstick) -> None:
@@ -40,6 +43,51 @@ def speed(yardstick: Yardstick) -> None:
                 f"{engine}, {chains} chains, preset={preset}: {rate:,.0f} sweeps per CPU-second, "
                 f"{spread(ratios)} per yardstick draw{against}"
             )
+
+
+def mixing(yardstick: Yardstick) -> None:
+    """bvarsv's worst residual s.d. gets 0.0008 effective draws a sweep, over 80,000 sweeps."""
+    data, rates, ratios = mc.read(FILE), [], []
+    peer = per_yardstick(yardstick, lambda: bvarsv_rate(FILE), 3)[1] if has_bvarsv() else [0.45]
+    for seed in range(3):
+        before, began = yardstick.rate(), time.process_time()
+        run = mc.sample(mc.TVPVAR(preset="bvarsv"), data, seed=seed, threads=1, progress=False)
+        seconds, pace = time.process_time() - began, (before + yardstick.rate()) / 2
+        rates.append(run.summary("residual_sd", dates="all")["ess_bulk"].min() / seconds)
+        ratios.append(rates[-1] / pace / (_PEER_ESS_PER_SWEEP * statistics.median(peer)))
+    print(
+        f"worst residual s.d., default schedule with its warm-up: {spread(rates)} effective draws "
+        f"per CPU-second, {spread(ratios)} times bvarsv"
+    )
+
+
+def analysis(_: Yardstick) -> None:
+    began = time.process_time()
+    run = mc.sample(mc.TVPVAR(), mc.read(FILE), threads=1, progress=False)
+    sampling = time.process_time() - began
+    signs = mc.Signs({"policy": {"tbill": "+", "inflation": "-"}}, horizons=[0, 1])
+    dates = ["1975Q1", "1981Q3", "1996Q1"]
+    questions: dict[str, Callable[[], object]] = {
+        "summary": run.summary,
+        "responses, all dates and shocks": lambda: run.irf(dates="all"),
+        "variance shares, all dates and shocks": lambda: run.fevd(dates="all"),
+        "historical decomposition": run.history,
+        "steady states, all dates": lambda: run.steady_state(dates="all"),
+        "connectedness, all dates": lambda: run.connectedness(dates="all"),
+        "moments under one shock, all dates": lambda: run.moments("sd", "tbill", dates="all"),
+        "spectra at 49 frequencies, all dates and shocks": lambda: run.spectrum(dates="all"),
+        "simulated future, all dates": lambda: run.irf("tbill", dates="all", future="simulated"),
+        "signs, three dates": lambda: run.irf(dates=dates, identify=signs),
+        "forecast": run.forecast,
+        "report": run.report,
+    }
+    print(f"sampling the default schedule: {sampling:.1f} CPU-seconds. As a share of that:")
+    with warnings.catch_warnings(action="ignore", category=mc.ConvergenceWarning):
+        run.irf(identify=signs, stable=True, future="simulated")  # builds the kernels
+        for name, ask in questions.items():
+            began = time.process_time()
+            ask()
+            print(f"  {name}: {(time.process_time() - began) / sampling:.2f}")
 
 
 def threads(_: Yardstick) -> None:

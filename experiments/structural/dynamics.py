@@ -8,7 +8,7 @@ import numpy as np
 from ...engine.var.base import System
 from ..posterior import Floats
 
-_DOUBLINGS, _NEGLIGIBLE = 60, 1e-9
+_DOUBLINGS, _NEGLIGIBLE = 60, 1e-6
 
 
 def responses(slopes: Floats, impact: Floats, horizon: int) -> Floats:
@@ -32,23 +32,29 @@ def variance_shares(effects: Floats) -> Floats:
     return np.asarray(variances / variances.sum(axis=1, keepdims=True))
 
 
-def lag_polynomial(slopes: Floats, z: np.ndarray) -> np.ndarray:
-    """(draw, point, n, n): I - A1 z - A2 z^2 - ..."""
-    count, series, size = slopes.shape
-    powers = z[:, None] ** np.arange(1, size // series + 1)
-    by_lag = slopes.reshape(count, series, -1, series)
-    return np.asarray(np.eye(series) - np.tensordot(by_lag, powers, (2, 1)).transpose(0, 3, 1, 2))
-
-
 def long_run(slopes: Floats, effects: Floats) -> Floats:
     """(I - A1 - A2 - ...)^-1 effects, for (draw, n, any)."""
-    return np.asarray(np.linalg.solve(lag_polynomial(slopes, np.ones(1))[:, 0], effects), float)
+    count, series, _ = slopes.shape
+    summed = slopes.reshape(count, series, -1, series).sum(axis=2)
+    return np.asarray(np.linalg.solve(np.eye(series) - summed, effects), float)
 
 
 def spectra(slopes: Floats, impact: Floats, frequencies: Floats) -> Floats:
     """(draw, shock, variable, frequency). Over -pi to pi, each adds up to its variance."""
-    transfer = np.linalg.solve(lag_polynomial(slopes, np.exp(-1j * frequencies)), impact[:, None])
-    return np.asarray(abs(transfer) ** 2 / (2 * np.pi)).transpose(0, 3, 2, 1)
+    count, series, size = slopes.shape
+    by_lag = np.ascontiguousarray(slopes.reshape(count, series, -1, series).transpose(2, 1, 3, 0))
+    found = np.empty((len(frequencies), series, impact.shape[2], count))
+    for densities, frequency in zip(found, frequencies, strict=True):
+        powers = np.exp(-1j * frequency * np.arange(1, size // series + 1))
+        polynomial = np.eye(series)[..., None] - np.tensordot(powers, by_lag, 1)
+        rows = np.concatenate([polynomial, np.moveaxis(impact, 0, -1)], axis=1)
+        # Eliminating across all the draws at once is several times faster than LAPACK on each.
+        for pivot in range(series):
+            own = rows[pivot, pivot + 1 :] * (1 / rows[pivot, pivot])
+            rows[:, pivot + 1 :] -= rows[:, pivot, None] * own
+            rows[pivot, pivot + 1 :] = own
+        densities[...] = (rows[:, series:].real ** 2 + rows[:, series:].imag ** 2) / (2 * np.pi)
+    return found.T
 
 
 def spectra_of_responses(effects: Floats, frequencies: Floats) -> Floats:
@@ -73,7 +79,7 @@ def covariances(system: System, shock_cov: Floats) -> tuple[Floats, Floats]:
         part = total[active]
         total[active] = part + power @ part @ np.ascontiguousarray(power.mT)
         power = power @ power
-        going = abs(power * ratios[active]).max(axis=(1, 2, 3)) ** 2 > _NEGLIGIBLE**2
+        going = abs(power * ratios[active]).max(axis=(1, 2, 3)) > _NEGLIGIBLE
         active, power = active[going], power[going]
         if not len(active):
             break

@@ -14,6 +14,8 @@ from . import collapsed, dense, distributions, drifting, mixture, rotation, stat
 from .chains import Chains, streams
 from .engine import Engine
 from .kernel import Array
+from .switch_flip import flip_switches
+from .switch_scan import scan_switches, switch_likelihood
 
 _LENGTHS = (11, 7, 11, 1, 10)
 _CHAINS, _DATES = len(_LENGTHS), 12
@@ -129,3 +131,18 @@ def _sized(generator: np.random.Generator, series: int, regressors: int) -> _Cal
     yield state_space.smooth_states, general
     yield state_space.state_likelihood, general
     yield state_space.filter_states, general
+
+    scanned = {**common, "drift_root": singular / 4, "moved": switches[..., 0]}
+    scanned |= {name: general[name] for name in ("design", "noise_sd")}
+    yield scan_switches, {**scanned, "probability": np.array([0.5, 0.0, 1.0, 0.5, 0.3])}
+    yield switch_likelihood, scanned
+    flipped = {
+        **{name: regression[name] for name in ("x", "noise_root")},
+        **{name: draw(_DATES, series) for name in ("y", "old_residuals")},
+        "first": draw(states),
+        "innovations": draw(_DATES, states) / 4,
+        "moved": switches[..., :3],
+        "probability": generator.uniform(size=(_CHAINS, 3)),
+        "membership": np.eye(3)[generator.integers(3, size=(_CHAINS, states))].swapaxes(1, 2),
+    }
+    yield flip_switches, {**flipped, **wishart}

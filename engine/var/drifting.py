@@ -8,17 +8,21 @@ variances h, and the Cholesky roots Q, S1, S2, ... and W of their steps' covaria
 
 import functools
 from collections.abc import Callable, Mapping
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...gpu_kernels.chains import Chains
 from ...gpu_kernels.kernel import Array
 from ...gpu_kernels.var import impact_matrices, recursive_root
+from ...storage.errors import InputError
 from ...storage.run_layout import RETAINED, Variable
+from .. import settings
 from ..blocks.holes import Holes
-from ..blocks.walk import Walk
+from ..blocks.volatility import OFFSET_HELP
+from ..blocks.walk import Walk, walk_prior
 from ..model import Arrays, Problem
 from ..prediction import Draws, Floats, Variates, correlated_steps
 from ..settings import structural
@@ -32,6 +36,7 @@ from .base import (
     relation_names,
     stability_records,
 )
+from .priors import Estimates, least_squares, minnesota
 from .sample import Sample
 
 # What is stored of each walk, and its steps' covariance.
@@ -57,6 +62,53 @@ class DriftingVAR(VAR):
 
     lags: int = structural(2, "lags of each series", ge=1)
     stability: Stability = structural("none", STABILITY_HELP)
+    prior: Literal["training", "minnesota"] = settings.prior(
+        "training", "centre the prior on a training sample, or spend no rows on one"
+    )
+    training: int = settings.prior(40, "rows after the lags that set the training prior", ge=1)
+    tightness: float = settings.prior(0.1, "Minnesota: s.d. of an own first lag, before k_b", gt=0)
+    own_lag: float | None = settings.prior(
+        None, "Minnesota: mean of an own first lag; unset, 1 for a persistent series and else 0"
+    )
+    k_q: float = settings.prior(0.01, "prior scale of the drift in the coefficients", gt=0)
+    k_s: float = settings.prior(0.1, "prior scale of the drift in the relations", gt=0)
+    k_w: float = settings.prior(0.01, "prior scale of the drift in the volatilities", gt=0)
+    k_b: float = settings.prior(4.0, "factor on the first date's coefficient variance", gt=0)
+    k_a: float = settings.prior(4.0, "factor on the first date's relation variance", gt=0)
+    k_h: float = settings.prior(1.0, "first date's variance of the log volatilities", gt=0)
+    offset: float | None = settings.prior(None, OFFSET_HELP, ge=0)
+
+    def estimates(self, data: pd.DataFrame) -> tuple[Sample, Estimates]:
+        """The rows to estimate, and what their prior is centred on."""
+        self.refuse_idle("training", unless="prior", equals="training")
+        self.refuse_idle("tightness", "own_lag", unless="prior", equals="minnesota")
+        if self.prior == "minnesota":
+            sample = Sample.split(data, self.lags, 0)
+            return sample, minnesota(sample.rows, self.lags, self.tightness, self.own_lag)
+        sample = Sample.split(data, self.lags, self.training)
+        return sample, least_squares(sample.training, self.lags)
+
+    def refuse_idle(self, *names: str, unless: str, equals: str) -> None:
+        for name in names:
+            changed = getattr(self, name) != type(self).model_fields[name].default
+            if changed and getattr(self, unless) != equals:
+                raise InputError(f"{name} has an effect only with {unless}={equals}; set that too.")
+
+    def walk_priors(
+        self, fit: Estimates, q_weight: int | None = None, to_log_variance: float = 4.0
+    ) -> Arrays:
+        """Primiceri's, with k_h and k_w for the log s.d., and Q weighing as the fit's rows."""
+        series, states = len(fit.variances), len(fit.coefficients)
+        # A large model needs more degrees to be proper.
+        q_weight = q_weight or max(fit.rows, states + 2)
+        cov, eye = fit.coefficient_root @ fit.coefficient_root.T, to_log_variance * np.eye(series)
+        q_scale, w_scale = self.k_q**2 * q_weight * cov, self.k_w**2 * (series + 1) * eye
+        priors = walk_prior("B", fit.coefficients, self.k_b * cov, q_scale, q_weight)
+        priors |= walk_prior("h", np.log(fit.variances), self.k_h * eye, w_scale, series + 1)
+        for row, (mean, cov) in enumerate(fit.relations, 1):
+            s_scale = self.k_s**2 * (row + 1) * cov
+            priors |= walk_prior(f"a{row}", mean, self.k_a * cov, s_scale, row + 1)
+        return priors
 
     def problem(self, sample: Sample, basis: Floats, priors: Mapping[str, ArrayLike]) -> Problem:
         """The sampler's B is on the regressors x @ basis, and `priors` must be too."""

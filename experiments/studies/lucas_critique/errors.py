@@ -1,0 +1,56 @@
+"""Monte Carlo errors for statistics other than means, from leaving out one chain at a time."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...draws import Floats, Sample
+from ...experiment import Experiment
+from ...run import Run
+from ...statistics import describe
+
+
+def without_each_chain(sample: Sample, band: float = 0.95) -> Floats:
+    """(chain, quantity, moment): the mean, sd, lower, median and upper of the other chains."""
+    chains, draws = sample.grid
+    parts = [
+        dataclasses.replace(
+            sample,
+            values=sample.values[:, others],
+            weights=sample.weights[others],
+            places=sample.places[others],
+        )
+        for others in (sample.places // draws != chain for chain in range(chains))
+    ]
+    return np.array([describe([part], band, diagnose=False).to_numpy() for part in parts])
+
+
+def jackknife(estimates: Floats) -> Floats:
+    """The error of an estimate, from its values without each chain along the first axis."""
+    return np.asarray(np.sqrt((len(estimates) - 1) * estimates.var(axis=0)))
+
+
+def summarised(
+    experiment: Experiment, run: Run, sample: Sample, names: Sequence[str], case: int = 0
+) -> pd.DataFrame:
+    """Checked statistics by name, with 95% bands, and a column such as `sd mcse` for each."""
+    rows = describe([sample], 0.95).set_axis(names)
+    for column, errors in zip(rows, jackknife(without_each_chain(sample)).T, strict=False):
+        rows[f"{column} mcse"] = errors
+    # A mean's error is better judged from the chains' autocorrelations than from so few chains.
+    rows["mean mcse"] = rows["mcse"]
+    named = rows.assign(quantity=names, date="", variable="", term="", case=case)
+    experiment.check(run, named.join(run.cases, on="case"))
+    return rows
+
+
+def compare(
+    experiment: Experiment, table: str, rows: pd.DataFrame, statistics: Mapping[str, str]
+) -> None:
+    """`statistics` maps a column of `summarised` to its words in the paper's table."""
+    for name, row in rows.iterrows():
+        for column, words in statistics.items():
+            quantity, mcse = f"{name}, {words}", row[f"{column} mcse"]
+            experiment.compare(table, quantity, row[column], mcse, r_hat=row["r_hat"])

@@ -91,6 +91,7 @@ class HoledJoint(MixtureJoint):
 def _move_often(monkeypatch):
     monkeypatch.setattr(walk, "_SWEEPS_PER_LOOSENING", 2)
     monkeypatch.setattr(switched_walks, "_SWEEPS_PER_LEAP", 2)
+    monkeypatch.setattr(switched_walks, "_SWEEPS_PER_SCAN", 1)
 
 
 def test_the_sweep_keeps_the_joint_distribution():

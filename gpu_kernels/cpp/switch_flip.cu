@@ -57,7 +57,8 @@ DEVICE void accumulate(Workspace& work) {
         const int e = i / K;
         const real own = work.x[i % K];
         real effect = splat(0.0);
-        SERIES_LOOP for (int f = 0; f < N; ++f) {
+        // Unrolled in a team, this would spill registers.
+        UNROLL_BY(TEAM == 1 && N <= 4 ? 4 : 1) for (int f = 0; f < N; ++f) {
             real* entries = work.square + i * M + f * K;
             const real factor = work.precision[e][f] * own;
             real sum = splat(0.0);

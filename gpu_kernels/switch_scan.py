@@ -104,7 +104,7 @@ def scan_switches(chains: Chains, /, y: Array, probability: Array, **system: Arr
 def switch_likelihood(chains: Chains, /, y: Array, **system: Array) -> Array:
     """The log-likelihood of y, less a term that depends on neither `moved` nor drift_root."""
     forms = _Forms(chains, y, system)
-    form, log_determinants = forms.prior + forms.observed[:, 0], 0.0
+    form, log_determinants = forms.prior + forms.observed[:, 0], np.zeros(len(y))
     for t in range(1, y.shape[1]):
         moved = forms.inside[:, t] & (system["moved"][:, t] > 0)
         stepped, log_determinant = forms.step(form)

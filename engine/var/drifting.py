@@ -44,7 +44,7 @@ _WALKS = {"coefficients": "Q", "relations": "S", "shock_sd": "W"}
 
 
 class DriftingVAR(VAR):
-    headline = ("residual_sd", "explosive")
+    headline: ClassVar[tuple[str, ...]] = ("residual_sd", "explosive")
     variables: ClassVar = {
         "residual_sd": Variable(("date", "variable"), "Residual standard deviation"),
         "shock_sd": Variable(("date", "variable"), "Standard deviation of the recursive shock"),

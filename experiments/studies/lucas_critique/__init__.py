@@ -14,7 +14,6 @@ from ..study import Study
 from . import figures, phillips, tables
 
 PAPER = MixtureVAR(k_h=10, q_degrees=22, offset=0.001, mixture="seven")
-GRID = {"move_prior": list(tables.PRIORS.values()), "blocks": list(tables.LAYOUTS.values())}
 BENCHMARK_VARIABLES = ["move_probability", "moved", *figures.PARAMETERS]
 
 
@@ -32,7 +31,7 @@ def carry_out(experiment: Experiment, _: Mapping[str, Path]) -> None:
             "six-models": make_request(
                 PAPER,
                 data,
-                sweep=GRID,
+                sweep={"move_prior": tables.PRIORS.values(), "blocks": tables.LAYOUTS.values()},
                 keep=["move_probability", "log_likelihood"],
                 chains=2 if experiment.quick else 4,
                 burn=2000,

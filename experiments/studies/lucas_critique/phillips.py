@@ -123,7 +123,8 @@ def _pair(dates: tuple[str, str], draws: ModelDraws) -> Measured:
     """The two dates' ratios, and whether the second is the greater, if the first is negative."""
     structures = (Structure(draws, draws.problem.dates.get_loc(date), Scheme()) for date in dates)
     early, late = (_ratios(structure)[:, _UNEMPLOYMENT] for structure in structures)
-    return Measured(np.column_stack([early, late, 100.0 * (late > early)]), 1.0 * (early < 0))
+    values = np.column_stack([early, late, 100.0 * (late > early)])
+    return Measured(values, np.where(early < 0, 1.0, 0.0))
 
 
 def joint_sets(experiment: Experiment, run: Run) -> None:

@@ -1,0 +1,194 @@
+"""Kim, Morley and Piger's (2008) VAR with one break, at an unknown date.
+
+The state holds `split`, the position of the second regime's first date, and by regime the
+coefficients `B` and the Cholesky `root` of the residual covariance.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from ....gpu_kernels.chains import Chains
+from ....gpu_kernels.distributions import uniform
+from ....gpu_kernels.engine import NumpyEngine
+from ....gpu_kernels.kernel import Array
+from ....gpu_kernels.var import is_stable
+from ....storage.datasets import us_quarterly
+from ....storage.dates import PERIODS_PER_YEAR, frequency
+from ....storage.errors import InputError
+from ....storage.run_layout import Variable
+from ... import settings
+from ...blocks.holes import Holes
+from ...blocks.metropolis import accept, choose
+from ...model import Arrays, Problem, Schedule
+from ...prediction import Draws, Variates
+from ...settings import structural
+from ...var.base import FILLED, STABILITY_VARIABLES, VAR, System
+from ...var.sample import Sample
+from .prior import check_regimes, flat_moments, minnesota_moments
+from .regimes import Regime, after, break_inputs, draw_split, evidence, likelihood
+
+REGIMES = ("before", "after")
+_NEEDS_PRIOR = {"flat_variance": "flat"} | dict.fromkeys(
+    ["tightness", "own_lag", "intercept_sd", "k_omega"], "minnesota"
+)
+
+
+class BreakVAR(VAR):
+    """A VAR whose coefficients and covariance change once, at a date that is estimated."""
+
+    name = "break-var"
+    title = "VAR with a break at an unknown date"
+    schedule = Schedule(chains=8, burn=300, draws=500, thin=3)
+    headline = ("break_date", "after_break")
+    variables: ClassVar = {
+        "break_date": Variable(("date",), "Probability that the second regime begins at a date"),
+        "after_break": Variable(("date",), "Probability that the second regime has begun"),
+        "break_year": Variable((), "The second regime's first date, in years"),
+        "residual_sd": Variable(("regime", "variable"), "Residual standard deviation"),
+        "coefficients": Variable(("regime", "equation", "regressor"), "VAR coefficient"),
+        "covariance": Variable(("regime", "variable", "variable_2"), "Residual covariance", False),
+        "explosive": Variable(("regime",), STABILITY_VARIABLES["explosive"].description),
+        "filled": FILLED,
+    }
+
+    lags: int = structural(2, "lags of each series", ge=1)
+    stationary: bool = structural(True, "the prior rules out explosive roots in both regimes")
+    trim: float = settings.prior(0.15, "least share of the dates in each regime", gt=0, lt=0.5)
+    prior: Literal["minnesota", "flat"] = settings.prior(
+        "minnesota", "a proper prior that is free of units, or the paper's almost flat one"
+    )
+    tightness: float = settings.prior(0.2, "Minnesota: s.d. of an own first lag", gt=0)
+    own_lag: float | None = settings.prior(
+        None, "Minnesota: mean of an own first lag; unset, 1 if the series persists and else 0"
+    )
+    intercept_sd: float = settings.prior(5.0, "Minnesota: in residual s.d.", gt=0)
+    k_omega: float = settings.prior(1.0, "Minnesota: factor on the covariance's scale", gt=0)
+    flat_variance: float = settings.prior(
+        1e6, "flat: variance of each coefficient, and Wishart scale of the precision", gt=0
+    )
+    degrees: float | None = settings.prior(
+        None, "of the covariance's inverse Wishart; unset, the series plus 2, or 0 if flat", ge=0
+    )
+
+    def sweep(self, chains: Chains, inputs: Arrays, state: Arrays) -> Arrays:
+        xp, holes = chains.xp, Holes(chains, inputs)
+        y, x = holes.data(state)
+        columns = xp.concatenate([x, y], axis=2)
+
+        # A leap: the date with both regimes integrated out, and then the regimes given it.
+        weights = inputs["evidence"] if "evidence" in inputs else evidence(chains, inputs, columns)
+        leap = {"split": draw_split(chains, inputs, weights)}
+        drawn = [regime.draw() for regime in Regime.both(chains, inputs, columns, leap["split"])]
+        leap["B"], leap["root"] = (xp.stack(part, axis=1) for part in zip(*drawn, strict=True))
+        taken = accept(chains, "leap", self._log_ratio(chains, inputs, leap["B"], state["B"]))
+        new = {name: choose(chains, taken, leap[name], state[name]) for name in leap}
+
+        # The paper's three steps, which still move where few leaps are stationary.
+        drawn = []
+        for i, regime in enumerate(Regime.both(chains, inputs, columns, new["split"])):
+            old = new["B"][:, i]
+            nudged = regime.nudge(old, new["root"][:, i])
+            ratio = self._log_ratio(chains, inputs, nudged[:, None], old[:, None])
+            coefficients = choose(chains, accept(chains, "coefficients", ratio), nudged, old)
+            drawn.append((coefficients, regime.draw_root(coefficients)))
+        new["B"], new["root"] = (xp.stack(part, axis=1) for part in zip(*drawn, strict=True))
+        new["split"] = draw_split(chains, inputs, likelihood(chains, y, x, new["B"], new["root"]))
+
+        def reduced_form() -> tuple[Array, Array, Array]:
+            late = after(chains, new["split"], y.shape[1])[:, :, None, None]
+            path, root = (xp.where(late, new[n][:, 1:], new[n][:, :1]) for n in ("B", "root"))
+            return path[..., 0], path[..., 1:], root
+
+        return new | holes.draw(reduced_form)
+
+    def _log_ratio(self, chains: Chains, inputs: Arrays, proposal: Array, current: Array) -> Array:
+        """Of the parts of the prior on (chain, regime, n, k) that are not conjugate."""
+        ratio = inputs["ridge"] * (current**2 - proposal**2).sum(axis=(1, 2, 3)) / 2
+        if self.stationary:
+            return ratio + chains.xp.log(is_stable(chains, proposal[..., 1:])).sum(axis=1)
+        return ratio
+
+    def start(self, chains: Chains, inputs: Arrays) -> Arrays:
+        """A break from its prior, and a stationary AR(1) about its mean for each series."""
+        xp, (count, _, series) = chains.xp, inputs["y"].shape
+        split = draw_split(chains, inputs, xp.zeros(inputs["allowed"].shape))
+        own = uniform(chains, 2 * series).reshape(count, 2, series)
+        coefficients = own[..., None] * chains.constant(np.eye(series, inputs["x"].shape[2], 1))
+        coefficients[..., 0] = (1.0 - own) * inputs["mean"][:, None]
+        root = (own * inputs["sd"][:, None])[..., None] * chains.constant(np.eye(series))
+        return {"split": split, "B": coefficients, "root": root} | Holes(chains, inputs).start()
+
+    def prepare(self, data: pd.DataFrame) -> Problem:
+        for name, needed in _NEEDS_PRIOR.items():
+            if (
+                self.prior != needed
+                and getattr(self, name) != type(self).model_fields[name].default
+            ):
+                raise InputError(f"{name} has an effect only with prior={needed}; set that too.")
+        sample = Sample.split(data, self.lags, 0)
+        dates, series, flat = sample.dates, sample.series, self.prior == "flat"
+        least = max(1, math.ceil(round(self.trim * len(dates), 9)))
+        if flat:
+            moments, degrees = flat_moments(sample, self.flat_variance, self.degrees)
+        else:
+            spreads = (self.tightness, self.own_lag, self.intercept_sd, self.k_omega)
+            moments, degrees = minnesota_moments(sample, *spreads, self.degrees)
+        check_regimes(sample, self.trim, least, moments, flat)
+
+        dated, fixed = sample.inputs()
+        dated |= break_inputs(len(dates), least, degrees, len(series))
+        dated["year"] = 1970 + dates.asi8 / PERIODS_PER_YEAR[frequency(dates)]
+        fixed |= {"moments": moments, "degrees": degrees, "ridge": flat / self.flat_variance}
+        fixed |= {"mean": sample.rows.mean(), "sd": sample.rows.std()}
+        if not sample.has_holes:
+            # With complete data it never changes, so one chain on the host finds it for all.
+            inputs = {name: np.asarray(value)[None] for name, value in (dated | fixed).items()}
+            host = Chains(NumpyEngine(), np.zeros((1, 3)), len(dates))
+            dated["evidence"] = evidence(host, inputs, np.dstack([inputs["x"], inputs["y"]]))[0]
+
+        labels = dict.fromkeys(["variable", "variable_2", "equation"], series)
+        labels |= {"regime": list(REGIMES), "regressor": sample.regressors}
+        lacks = {"filled": not sample.has_holes, "explosive": self.stationary}
+        without = frozenset(name for name in lacks if lacks[name])
+        return Problem(dates, labels, dated, fixed, without, tuple(sample.notes()))
+
+    def record(
+        self, chains: Chains, inputs: Arrays, state: Arrays
+    ) -> Mapping[str, Array | Callable[[], Array]]:
+        position = chains.constant(np.arange(inputs["y"].shape[1])) - state["split"][:, None]
+        return {
+            "break_date": 1.0 * (position == 0),
+            "after_break": 1.0 * (position >= 0),
+            "break_year": (inputs["year"] * (position == 0)).sum(axis=1),
+            "residual_sd": chains.xp.sqrt((state["root"] ** 2).sum(axis=3)),
+            "coefficients": state["B"],
+            "covariance": state["root"] @ state["root"].swapaxes(2, 3),
+            "explosive": lambda: 1.0 - is_stable(chains, state["B"][..., 1:]),
+            "filled": state.get("y"),
+        }
+
+    def system(self, draws: Draws, date: int) -> System:
+        return _systems(draws, np.array(date % len(draws.problem.dates)))
+
+    def future(self, draws: Draws, date: int, horizon: int, random: Variates) -> System:
+        """Each draw's own break is the only one, so the second regime lasts past the sample."""
+        dates = len(draws.problem.dates)
+        return _systems(draws, np.minimum(date % dates + 1 + np.arange(horizon), dates - 1))
+
+    @classmethod
+    def examples(cls) -> list[tuple[Self, pd.DataFrame]]:
+        data = us_quarterly(["growth=GDPC1:dlog400", "UNRATE"], start="1981Q1", end="1986Q4")
+        data.iloc[6, 0] = np.nan
+        return [(cls(lags=1), data)]
+
+
+def _systems(draws: Draws, dates: np.ndarray) -> System:
+    """Each draw's regime at one position, or at each of several."""
+    years = np.asarray(draws.problem.dated["year"])[dates]
+    regime = np.less_equal.outer(draws.at("break_year"), years).astype(int)
+    own = np.arange(draws.count).reshape(-1, *[1] * dates.ndim), regime
+    return System.of(draws.at("coefficients")[own], np.linalg.cholesky(draws.at("covariance"))[own])

@@ -1,0 +1,115 @@
+"""Volatility if only the shocks, or only their propagation, had changed between two dates."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+import numpy as np
+import xarray as xr
+
+from ...storage.dates import parse_date
+from ...storage.errors import InputError, unknown
+from ..draws import Measured
+from ..posterior import Floats
+from . import dynamics
+from .identification import check_series
+from .inquiry import ALL, OTHERS, Inquiry
+from .structure import Structure
+
+Kind = Literal["sd", "reduction", "share"]
+Normalise = Mapping[str, str] | str | bool
+
+NOTHING, PROPAGATION, EVERYTHING = "nothing", "propagation", "everything"
+_NO_IMPACT = 1e-12
+
+
+@dataclass(frozen=True)
+class Changes:
+    """The experiments. `anchors` maps a shock to the series by whose impact it is sized."""
+
+    series: list[str]
+    shocks: list[str]
+    anchors: Mapping[str, str]
+    groups: Mapping[str, list[int]]
+
+    @classmethod
+    def of(cls, inquiry: Inquiry, normalise: Normalise = True) -> "Changes":
+        series, named = inquiry.series, inquiry.named
+        if isinstance(normalise, bool):
+            anchors = named if normalise else {}
+        elif isinstance(normalise, str):
+            anchors = dict.fromkeys(named, normalise)
+        elif isinstance(normalise, Mapping):
+            anchors = named | {shock: normalise[shock] for shock in inquiry.groups(list(normalise))}
+        else:
+            raise InputError(
+                f"normalise cannot be {normalise!r}: it is a series, a mapping from shocks to "
+                "series, True or False."
+            )
+        check_series(anchors.values(), series)
+        every = list(range(len(series)))
+        groups = {f"{name} shock": [position] for position, name in enumerate(named)}
+        if len(named) < len(series):
+            groups[OTHERS] = every[len(named) :]
+        if len(series) > 2:
+            groups |= {f"{ALL} but {n}": every[:i] + every[i + 1 :] for i, n in enumerate(named)}
+        return cls(series, list(named), anchors, {NOTHING: [], **groups, ALL: every})
+
+    @property
+    def labels(self) -> list[str]:
+        return [*self.groups, PROPAGATION, EVERYTHING]
+
+    def sd(self, before: Structure, after: Structure) -> Floats:
+        """(draw, change, variable)."""
+        every = np.arange(len(self.series))
+        changed = np.array([np.isin(every, group) for group in self.groups.values()])[:, None]
+        mixed = np.where(changed, self._resized(before, after)[:, None], before.impact[:, None])
+        later = np.stack([self._resized(after, before), after.impact], axis=1)
+        covariances = [
+            dynamics.covariances(structure.system, impact @ impact.mT)[0]
+            for structure, impact in ((before, mixed), (after, later))
+        ]
+        return np.sqrt(np.einsum("dcii->dci", np.concatenate(covariances, axis=1)))
+
+    def _resized(self, pattern: Structure, size: Structure) -> Floats:
+        """One date's impacts at another's sizes. A shock with no anchor brings its whole impact."""
+        impact = size.impact.copy()
+        for shock, series in self.anchors.items():
+            column, row = self.shocks.index(shock), self.series.index(series)
+            own, counted = pattern.impact[:, row, column], pattern.rotation.weights > 0
+            if (counted & (abs(own) < _NO_IMPACT * abs(pattern.impact[:, row]).max(axis=1))).any():
+                raise InputError(
+                    f"The {shock} shock does not move {series} on impact, so that cannot measure "
+                    "its size; choose another series with `normalise`."
+                )
+            factor = impact[:, row, column] / np.where(counted, own, np.inf)
+            impact[:, :, column] = pattern.impact[:, :, column] * factor[:, None]
+        return impact
+
+
+def counterfactual(
+    inquiry: Inquiry, kind: Kind = "sd", since: Any = None, normalise: Normalise = True
+) -> xr.Dataset:
+    """Each `change` takes its part from the inquiry's date, and the rest from the date `since`."""
+    if kind not in get_args(Kind):
+        raise unknown("kind", kind, get_args(Kind))
+    changes = Changes.of(inquiry, normalise)
+
+    def measure(after: Structure) -> Measured:
+        dates = after.draws.problem.dates
+        if (first := dates[0] if since is None else parse_date(since, dates)) not in dates:
+            raise InputError(
+                f"since={since} is outside the dates of a case, {dates[0]} to {dates[-1]}."
+            )
+        same = dates[after.date] == first
+        before = after if same else Structure(after.draws, dates.get_loc(first), after.scheme)
+        values = changes.sd(before, after)
+        if kind != "sd":
+            values = values[:, :1] - values
+        if kind == "share":
+            values = values / np.where(values[:, -1:] != 0, values[:, -1:], np.nan)
+        return after.measured(values, *[before] * (not same))
+
+    stable = dataclasses.replace(inquiry, scheme=dataclasses.replace(inquiry.scheme, stable=True))
+    return stable.ask(measure, {"change": changes.labels, "variable": changes.series})

@@ -12,7 +12,9 @@ DATES, DEGREES = 12, 6.0
 SCALE = np.array([[2.0, 0.6], [0.6, 3.0]])
 MEAN = np.array([[0.2, 0.6, 0.0], [-0.1, 0.2, 0.5]])
 PRECISION = np.array([[2.0, 0.5, 0.0], [0.5, 4.0, 1.0], [0.0, 1.0, 5.0]])
-OPTIONS = {"chains": 3000, "sweeps": 10}
+OPTIONS = {"chains": 3000, "sweeps": 6}
+# The paper's steps undo some of a wrong leap, which therefore takes longer to show.
+LONGER = {"chains": 6000, "sweeps": 12}
 
 
 class BreakJoint(Joint):
@@ -80,6 +82,7 @@ class BreakJoint(Joint):
         return {
             "split": state["split"],
             "B": state["B"],
+            "radius": abs(np.linalg.eigvals(state["B"][..., 1:])).max(axis=2),
             "log sd": log_sd,
             "correlation": state["root"][:, :, 1, 0] / state["root"][:, :, 1, 1],
             "B against root": (np.linalg.solve(state["root"], state["B"] - MEAN) ** 2).sum((2, 3)),
@@ -118,18 +121,29 @@ class HoledJoint(BreakJoint):
         return super().statistics(state, data) | {"filled": state["y"][:, self.missing]}
 
 
-@pytest.mark.parametrize(
-    "joint",
-    [BreakJoint(), BreakJoint(stationary=False), IndependentJoint(), HoledJoint()],
-    ids=["conjugate", "unrestricted", "independent", "holes"],
-)
-def test_the_sweep_keeps_the_joint_distribution(joint):
-    assert_passes(joint, **OPTIONS)
+JOINTS = {
+    "conjugate": BreakJoint(),
+    "unrestricted": BreakJoint(stationary=False),
+    "independent": IndependentJoint(),
+    "holes": HoledJoint(),
+}
 
 
-def test_evidence_without_its_gamma_functions_is_caught(monkeypatch):
-    monkeypatch.setattr(regimes, "multigammaln", lambda half, series: 0 * half)
-    assert_fails(BreakJoint(), **OPTIONS)
+@pytest.mark.parametrize("name", ["conjugate", "independent", "holes"])
+def test_the_sweep_keeps_the_joint_distribution(name):
+    assert_passes(JOINTS[name], **(LONGER if name == "conjugate" else OPTIONS))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", JOINTS)
+def test_it_does_so_over_many_more_chains(name):
+    assert_passes(JOINTS[name], chains=24000, sweeps=10)
+
+
+def test_evidence_with_degrees_that_are_not_halved_is_caught(monkeypatch):
+    right = regimes.multigammaln
+    monkeypatch.setattr(regimes, "multigammaln", lambda half, series: right(2 * half, series))
+    assert_fails(BreakJoint(), **LONGER)
 
 
 def test_a_break_one_date_late_is_caught(monkeypatch):

@@ -83,6 +83,7 @@ def test_signs_leave_other_shocks_and_one_date_changes_nothing(run):
     same = ask(run, identify=signs, since="2005Q4")["mean"]
     actual = run.moments(shock="all shocks", identify=signs)["mean"].squeeze()
     np.testing.assert_allclose(same, np.broadcast_to(actual, same.shape))
+    assert ask(run, "share", identify=signs, since="2005Q3")["mean"].isnull().all()
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,7 @@ def test_an_unusable_index_is_refused_before_sampling(tmp_path, options, message
 
 @pytest.mark.slow
 def test_tables_one_and_two_reproduce(tmp_path):
-    run_studies("great-moderation", tmp_path, {}, progress=False)
+    run_studies("great-moderation", tmp_path, {}, threads=1, progress=False)
     table = pd.read_csv(tmp_path / "comparison.csv")
     medians = table[table["quantity"].str.endswith("median")]
     rows = medians[medians["table"] != "Table III"]

@@ -21,7 +21,7 @@ Kind = Literal["sd", "reduction", "share"]
 Normalise = Mapping[str, str] | str | bool
 
 NOTHING, PROPAGATION, EVERYTHING = "nothing", "propagation", "everything"
-_NO_IMPACT = 1e-12
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Changes:
             dynamics.covariances(structure.system, impact @ impact.mT)[0]
             for structure, impact in ((before, mixed), (after, later))
         ]
-        return np.sqrt(np.einsum("dcii->dci", np.concatenate(covariances, axis=1)))
+        return np.sqrt(np.concatenate(covariances, axis=1).diagonal(axis1=2, axis2=3))
 
     def _resized(self, pattern: Structure, size: Structure) -> Floats:
         """One date's impacts at another's sizes. A shock with no anchor brings its whole impact."""
@@ -78,7 +78,7 @@ class Changes:
         for shock, series in self.anchors.items():
             column, row = self.shocks.index(shock), self.series.index(series)
             own, counted = pattern.impact[:, row, column], pattern.rotation.weights > 0
-            if (counted & (abs(own) < _NO_IMPACT * abs(pattern.impact[:, row]).max(axis=1))).any():
+            if (counted & (abs(own) < _ROUNDING * abs(pattern.impact[:, row]).max(axis=1))).any():
                 raise InputError(
                     f"The {shock} shock does not move {series} on impact, so that cannot measure "
                     "its size; choose another series with `normalise`."
@@ -104,11 +104,11 @@ def counterfactual(
             )
         same = dates[after.date] == first
         before = after if same else Structure(after.draws, dates.get_loc(first), after.scheme)
-        values = changes.sd(before, after)
-        if kind != "sd":
-            values = values[:, :1] - values
-        if kind == "share":
-            values = values / np.where(values[:, -1:] != 0, values[:, -1:], np.nan)
+        sd = changes.sd(before, after)
+        fall = sd[:, :1] - sd
+        # A draw whose volatility has not changed has no shares.
+        actual = np.where(abs(fall) > _ROUNDING * sd, fall, np.nan)[:, -1:]
+        values = {"sd": sd, "reduction": fall, "share": fall / actual}[kind]
         return after.measured(values, *[before] * (not same))
 
     stable = dataclasses.replace(inquiry, scheme=dataclasses.replace(inquiry.scheme, stable=True))

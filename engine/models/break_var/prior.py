@@ -53,7 +53,7 @@ def check_regimes(sample: Sample, trim: float, least: int, moments: Floats, flat
     if 2 * least > len(dates):
         raise InputError(f"trim={trim:g} rules out a break at all {len(dates)} dates; lower it.")
     columns = np.column_stack([lagged(sample.rows, sample.lags)[0], sample.rows[sample.lags :]])
-    complete = ~np.isnan(columns).any(axis=1)
+    complete = np.isnan(columns).sum(axis=1) == 0
     ends = (slice(least), slice(-least, None))
     if flat and (fewest := min(complete[end].sum() for end in ends)) < len(names):
         enough = max((side.cumsum() < len(names)).sum() + 1 for side in (complete, complete[::-1]))

@@ -53,7 +53,7 @@ class Volatility:
 
     def exceeds(self, change: str, percent: float) -> Floats:
         """1 where a change lowers the s.d. by more than this part of the actual reduction."""
-        return 1.0 * (self.reduction(change) > percent / 100 * self.reduction(EVERYTHING))
+        return (self.reduction(change) > percent / 100 * self.reduction(EVERYTHING)).astype(float)
 
     def describe(
         self, experiment: Experiment, quantities: Mapping[str, Floats], band: float = 0.5

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .engine.linear_gaussian import DriftingRegression as DriftingRegression
     from .engine.linear_gaussian import StateSpace as StateSpace
+    from .engine.models.break_var import BreakVAR as BreakVAR
     from .engine.models.natural_rate import NaturalRate as NaturalRate
     from .engine.models.panel_volatility import PanelVolatility as PanelVolatility
     from .engine.models.stock_watson import StockWatson as StockWatson
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from .storage.tables import read as read
 
 _HOMES = {
+    "BreakVAR": "engine.models.break_var:BreakVAR",
     "ConvergenceWarning": "experiments.statistics:ConvergenceWarning",
     "DriftingRegression": "engine.linear_gaussian:DriftingRegression",
     "EngineError": "gpu_kernels.errors:EngineError",

@@ -13,6 +13,7 @@ from . import forecasts
 from .analysis import Analysis
 from .source import Several
 from .structural import results
+from .structural.counterfactual import counterfactual
 from .structural.history import history
 from .structural.identification import LongRun, Recursive
 from .structural.inquiry import Inquiry
@@ -27,6 +28,7 @@ _STRUCTURAL: dict[str, Callable[..., xr.Dataset]] = {
     "moments": results.moments,
     "steady_state": results.steady_state,
     "connectedness": results.connectedness,
+    "counterfactual": counterfactual,
 }
 _SHOCKS = {"shock", "dates", "identify"}
 # Each kind takes the arguments of the method of `Run` that has its name.
@@ -36,7 +38,8 @@ _KEYS = {
     "fevd": _SHOCKS | {"horizon", "future", "cumulate", "stable"},
     "history": _SHOCKS,
     "spectrum": _SHOCKS | {"horizon", "future", "frequencies", "shares"},
-    "moments": _SHOCKS | {"moment"},
+    "moments": _SHOCKS | {"measure"},
+    "counterfactual": {"dates", "identify", "measure", "since", "normalise"},
     "steady_state": {"dates"},
     "connectedness": {"dates", "horizon", "stable"},
     "forecast": {"horizon"},
@@ -69,7 +72,9 @@ class Output(Settings):
     minus: Any = None
     frequencies: Several[float] | None = None
     shares: bool = False
-    moment: results.Moment = "sd"
+    measure: str = "sd"
+    since: Any = None
+    normalise: bool | str | dict[str, str] = True
     benchmark: Literal["ar", "random-walk"] = "ar"
 
     @pydantic.model_validator(mode="after")
@@ -95,7 +100,7 @@ class Output(Settings):
         inquiry = Inquiry(analysis, self.scheme(), dates, self.where, self.band)
         ask, given = (
             _STRUCTURAL[self.kind],
-            self.model_dump(exclude_none=True) | {"kind": self.moment},
+            self.model_dump(exclude_none=True) | {"kind": self.measure},
         )
         return ask(
             inquiry, **{n: given[n] for n in inspect.signature(ask).parameters if n in given}

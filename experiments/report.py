@@ -1,5 +1,6 @@
 """The report on one run."""
 
+import itertools
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from .statistics import LARGEST_R_HAT, SMALLEST_ESS, unconverged
 from .structural import results
 from .structural.inquiry import Inquiry
 from .structural.structure import Scheme
-from .summary import KEYS, row_names, spread_dates
+from .summary import KEYS, label_keys, row_names, spread_dates
 
 _BAND = 0.9
 _HORIZON, _FORECAST_HORIZON, _SCORED_HORIZON = 20, 8, 4
@@ -172,7 +173,9 @@ class _Report:
 
     def _trace(self, row: pd.Series) -> np.ndarray:
         dims = [dim for dim in self.variables[row["quantity"]].dims if dim != "date"]
-        labels = dict(zip(dims, (row["variable"], row["term"]), strict=False))
+        every = itertools.product(*(self.labels[dim] for dim in dims))
+        own = next(own for own in every if label_keys(own) == (row["variable"], row["term"]))
+        labels = dict(zip(dims, own, strict=True))
         labels |= {"date": row["date"]} if row["date"] else {}
         draws = self.run.posterior[row["quantity"]].sel(case=row["case"], **labels)
         return np.asarray(draws.isel(chain=slice(len(figures.COLOURS))).transpose("chain", "draw"))

@@ -15,6 +15,7 @@ from .analysis import Analysis, Dates, Names, Where
 from .labelled import concerns
 from .statistics import ConvergenceWarning
 from .structural import results
+from .structural.counterfactual import Kind, Normalise, counterfactual
 from .structural.history import history
 from .structural.inquiry import Inquiry
 from .structural.structure import Future, Identify, Scheme
@@ -219,6 +220,24 @@ class Run:
         """
         inquiry = Inquiry(self._analysis, Scheme(stable=stable), dates, where, band)
         return self._told("connectedness", results.connectedness(inquiry, horizon))
+
+    def counterfactual(
+        self,
+        kind: Kind = "sd",
+        *,
+        since: Any = None,
+        dates: Dates = None,
+        identify: Identify = "recursive",
+        normalise: Normalise = True,
+        where: Where = None,
+        band: float = 0.9,
+    ) -> xr.Dataset:
+        """Each series' s.d. if only some shocks, or only their propagation, changed after `since`.
+
+        `kind` is sd, its reduction, or that reduction's share of the actual one.
+        """
+        inquiry = Inquiry(self._analysis, Scheme.checked(identify), dates, where, band)
+        return self._told(kind, counterfactual(inquiry, kind, since, normalise))
 
     def forecast(self, horizon: int = 8, *, where: Where = None, band: float = 0.9) -> xr.Dataset:
         """The statistics of `summary` for the dates after each case's sample, drift simulated."""

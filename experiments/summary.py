@@ -35,6 +35,11 @@ def summarise(
     return table[table["mean"].notna()]
 
 
+def label_keys(labels: Sequence[str]) -> tuple[str, str]:
+    """A row's `variable` and `term`."""
+    return "".join(labels[:1]), ", ".join(labels[1:])
+
+
 def _tables(
     draws: CaseDraws, name: str, dates: Sequence[str], band: float, diagnose: bool | int
 ) -> Iterator[pd.DataFrame]:
@@ -44,7 +49,7 @@ def _tables(
     labels = [draws.posterior.labels[dim] for dim in dims if dim != "date"]
     for batch in draws.date_batches(name, dates) if "date" in dims else [[]]:
         keys = [
-            (name, date, "".join(own[:1]), ", ".join(own[1:]))
+            (name, date, *label_keys(own))
             for date in batch or [""]
             for own in itertools.product(*labels)
         ]

@@ -60,7 +60,7 @@ def test_every_kind_of_result_has_a_table_and_a_figure(spec, tmp_path):
         "irf": 'size = 1\nidentify = { signs = { up = { tbill = { 0 = "+", 2 = "+" } } } }',
         "history": 'shock = "policy"\nidentify = { recursive = { policy = "tbill" } }',
         "spectrum": 'shock = "all shocks"\nfrequencies = [0, 1]',
-        "moments": 'moment = "autocorrelation"\nshock = "tbill"\ndates = 1967',
+        "moments": 'measure = "autocorrelation"\nshock = "tbill"\ndates = 1967',
         "steady_state": "dates = 1967",
         "forecast": "horizon = 2",
     }

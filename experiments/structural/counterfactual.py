@@ -1,6 +1,5 @@
 """Volatility if only the shocks, or only their propagation, had changed between two dates."""
 
-import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
@@ -8,7 +7,6 @@ from typing import Any, Literal, get_args
 import numpy as np
 import xarray as xr
 
-from ...storage.dates import parse_date
 from ...storage.errors import InputError, unknown
 from ..draws import Measured
 from ..posterior import Floats
@@ -97,19 +95,14 @@ def counterfactual(
     changes = Changes.of(inquiry, normalise)
 
     def measure(after: Structure) -> Measured:
-        dates = after.draws.problem.dates
-        if (first := dates[0] if since is None else parse_date(since, dates)) not in dates:
-            raise InputError(
-                f"since={since} is outside the dates of a case, {dates[0]} to {dates[-1]}."
-            )
-        same = dates[after.date] == first
-        before = after if same else Structure(after.draws, dates.get_loc(first), after.scheme)
+        before = after.at(after.draws.problem.dates[0] if since is None else since, "since")
         sd = changes.sd(before, after)
         fall = sd[:, :1] - sd
         # A draw whose volatility has not changed has no shares.
         actual = np.where(abs(fall) > _ROUNDING * sd, fall, np.nan)[:, -1:]
         values = {"sd": sd, "reduction": fall, "share": fall / actual}[kind]
-        return after.measured(values, *[before] * (not same))
+        return after.measured(values, before)
 
-    stable = dataclasses.replace(inquiry, scheme=dataclasses.replace(inquiry.scheme, stable=True))
-    return stable.ask(measure, {"change": changes.labels, "variable": changes.series})
+    return inquiry.when_stable().ask(
+        measure, {"change": changes.labels, "variable": changes.series}
+    )

@@ -1,5 +1,6 @@
 """Asks one structural question of a run, and says what became of its draws."""
 
+import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -41,6 +42,9 @@ class Inquiry:
     def named(self) -> dict[str, str]:
         """Each identified shock, and the series that measures its size."""
         return self.scheme.identification.shocks(self.series)
+
+    def when_stable(self) -> "Inquiry":
+        return dataclasses.replace(self, scheme=dataclasses.replace(self.scheme, stable=True))
 
     def groups(self, shock: Names, *extra: str) -> dict[str, list[int]]:
         """The shocks asked for, as positions in a structure's results. `extra`: OTHERS, ALL."""

@@ -1,13 +1,11 @@
 """The structural results of a VAR. `Run` documents them."""
 
-import dataclasses
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, get_args
 
 import numpy as np
 import xarray as xr
 
-from ...storage.dates import parse_date
 from ...storage.errors import InputError, unknown
 from ..analysis import Names, listed
 from ..draws import Measured
@@ -64,14 +62,7 @@ def irf(
         return _cumulated(structure.responses(horizon, impact), summed)
 
     def change(structure: Structure) -> Measured:
-        dates = structure.draws.problem.dates
-        if (date := parse_date(minus, dates)) not in dates:
-            raise InputError(
-                f"minus={minus} is outside the dates of a case, {dates[0]} to {dates[-1]}."
-            )
-        if dates[structure.date] == date:
-            return structure.measured(0.0 * effects(structure))
-        before = Structure(structure.draws, dates.get_loc(date), structure.scheme)
+        before = structure.at(minus, "minus")
         return structure.measured(effects(structure) - effects(before), before)
 
     coords = {"shock": list(shocks), "variable": series, "horizon": range(horizon + 1)}
@@ -115,7 +106,7 @@ def spectrum(
         return add_up(parts / parts.sum(axis=1, keepdims=True) if shares else parts, shocks)
 
     coords = {"shock": list(shocks), "variable": inquiry.series, "frequency": list(points)}
-    return _when_stable(inquiry).ask(densities, coords)
+    return inquiry.when_stable().ask(densities, coords)
 
 
 def conditional_moments(
@@ -146,14 +137,14 @@ def moments(inquiry: Inquiry, kind: Moment = "sd", shock: Names = None) -> xr.Da
         return formulas[kind]()
 
     pairs = {"variable_2": series} if kind in ("covariance", "correlation") else {}
-    return _when_stable(inquiry).ask(moment, {"shock": list(shocks), "variable": series, **pairs})
+    return inquiry.when_stable().ask(moment, {"shock": list(shocks), "variable": series, **pairs})
 
 
 def steady_state(inquiry: Inquiry) -> xr.Dataset:
     def level(structure: Structure) -> Floats:
         return dynamics.long_run(structure.system.slopes, structure.system.intercept[..., None])
 
-    return _when_stable(inquiry).ask(level, {"variable": inquiry.series})
+    return inquiry.when_stable().ask(level, {"variable": inquiry.series})
 
 
 def connectedness(inquiry: Inquiry, horizon: int = 10) -> xr.Dataset:
@@ -172,7 +163,3 @@ def connectedness(inquiry: Inquiry, horizon: int = 10) -> xr.Dataset:
 
     terms = [*(f"from {name}" for name in series), "received", "given", "net", "total"]
     return inquiry.ask(table, {"measure": terms, "variable": series})
-
-
-def _when_stable(inquiry: Inquiry) -> Inquiry:
-    return dataclasses.replace(inquiry, scheme=dataclasses.replace(inquiry.scheme, stable=True))

@@ -3,12 +3,13 @@
 import dataclasses
 import functools
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from ...engine.var.base import VAR, System
 from ...gpu_kernels.var import is_stable
+from ...storage.dates import parse_date
 from ...storage.errors import InputError
 from ..draws import Measured
 from ..model_draws import ModelDraws
@@ -60,6 +61,17 @@ class Structure:
             tamed = np.where(self.stable[:, None, None] > 0, self.system.slopes, 0.0)
             self.system = dataclasses.replace(self.system, slopes=tamed)
 
+    def at(self, date: Any, argument: str) -> "Structure":
+        """The same draws at the date that a user gave for `argument`; itself, at its own date."""
+        dates = self.draws.problem.dates
+        if (wanted := parse_date(date, dates)) not in dates:
+            raise InputError(
+                f"{argument}={date} is outside the dates of a case, {dates[0]} to {dates[-1]}."
+            )
+        if wanted == dates[self.date]:
+            return self
+        return Structure(self.draws, dates.get_loc(wanted), self.scheme)
+
     @property
     def candidates(self) -> Candidates:
         return Candidates(
@@ -95,7 +107,7 @@ class Structure:
 
     def measured(self, values: Floats, *others: "Structure") -> Measured:
         """Values that rest on this date and on any `others`, with the weight that all give them."""
-        dates = (self, *others)
+        dates = list(dict.fromkeys((self, *others)))
         weights = np.prod([each.rotation.weights for each in dates], axis=0)
         counts = {n: sum(each.rotation.counts[n] for each in dates) for n in self.rotation.counts}
         if self.scheme.stable:

@@ -9,7 +9,13 @@ from ...storage.errors import InputError, unknown
 from ..experiment import Experiment
 from .study import Study
 
-NAMES = ("natural-hours", "time-variation", "spurious-demographics", "output-volatility")
+NAMES = (
+    "natural-hours",
+    "time-variation",
+    "spurious-demographics",
+    "output-volatility",
+    "great-moderation",
+)
 
 
 def load(name: str) -> Study:

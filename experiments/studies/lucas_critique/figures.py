@@ -65,7 +65,7 @@ def responses(experiment: Experiment, run: Run) -> None:
         for date, colour in zip(_DATES, figures.COLOURS, strict=False):
             median = levels["median"].sel(date=date, variable=series)
             panels["Medians"].plot(median, color=colour, label=date)
-        panels["Medians"].legend(frameon=False, ncols=2)
+        figure.legend(loc="outside upper left", frameon=False, ncols=len(_DATES))
         excludes_zero = np.zeros(levels.sizes["horizon"], bool)
         for title, change in changes.items():
             own, colour = change.sel(variable=series), figures.COLOURS[0]

@@ -81,7 +81,7 @@ class DriftVAR(VAR):
     drift_prior: Literal["scale", "centre"] = settings.prior(
         "scale", "rho gives the scale of a step variance's prior, or its centre"
     )
-    drift_degrees: float = settings.prior(4.0, "degrees of freedom of that prior", ge=2)
+    drift_degrees: float = settings.prior(2.0, "degrees of freedom of that prior", ge=2)
     covariance_degrees: float | None = settings.prior(
         None, "of the residual covariance's prior; unset, the number of series plus 2", ge=2
     )

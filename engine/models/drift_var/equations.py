@@ -25,7 +25,9 @@ from ...model import Arrays
 from ...prediction import Floats
 
 # So many variances move together, on average; a random walk has this step in each log s.d.
-_TOGETHER, _STEP, _EXCHANGES = 4, 0.4, 3
+_TOGETHER, _STEP = 4, 0.4
+# Each exchange's power on the ratio of two variances, and the s.d. of the noise on its log.
+_EXCHANGES = ((-1.0, 0.8), (1.0, 3.0), (1.0, 3.0))
 
 
 def prior_inputs(
@@ -146,8 +148,8 @@ class _Equations:
             sd,
         )
         moves.by_groups(draw_sd(chains, squares, degrees))
-        for _ in range(_EXCHANGES):
-            moves.exchange(inputs["equation.sizes"])
+        for power, noise in _EXCHANGES:
+            moves.exchange(inputs["equation.sizes"], power, noise)
         # A likelihood that was not a number must fail the chain.
         return moves.sd + 0.0 * moves.current[:, None]
 
@@ -187,8 +189,8 @@ class _Moves:
             step, values = ("walk", walked) if group % 3 == 2 else ("from prior", from_prior)
             self._judge(step, xp.where(dealt == group, values, self.sd), step == "walk")
 
-    def exchange(self, sizes: Array) -> None:
-        """Two variances trade their parts of the forecast error's variance, give or take.
+    def exchange(self, sizes: Array, power: float, noise: float) -> None:
+        """Two variances swap their parts of the forecast error's variance, or split them anew.
 
         When the data want one large drift, each lag of a series may be a mode that carries it. A
         pair is picked in proportion to the sum of its parts, which the move leaves as it is.
@@ -202,6 +204,6 @@ class _Moves:
         one = largest(-parts / xp.log(u[:, :size]))
         other = largest(xp.where(one, 0.0, u[:, size:]))
         own, others = ((parts * each).sum(axis=1)[:, None] for each in (one, other))
-        odds = others / own * xp.exp(2 * _STEP * normal(chains, 1))
+        odds = (own / others) ** power * xp.exp(noise * normal(chains, 1))
         traded = (own + others) / (1 + odds) * xp.where(one, odds, 1.0)
         self._judge("exchange", xp.where(one | other, xp.sqrt(traded) / sizes, self.sd))

@@ -22,6 +22,7 @@ MODEL = DriftVAR(
     trend=True,
     training=33,
     stability="path",
+    drift_degrees=4,
     covariance_degrees=4,
     rho=0.01,
     rho_until="1981Q2:0.0025,1983Q2:0.003,1987Q2:0.0035,1989Q2:0.004,1995Q4:0.007,1999Q1:0.008",

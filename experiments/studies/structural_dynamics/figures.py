@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
@@ -17,7 +18,7 @@ from ...figures import COLOURS, band_figure, finish_axes, grid
 _MAIN = ("output", "inflation")
 
 
-def _by_year(figure: Figure, curves: dict[object, xr.DataArray]) -> None:
+def _by_year(figure: Figure, curves: dict[Axes, xr.DataArray]) -> None:
     """In each of some axes, a line of medians for each year, with one key to their colours."""
     years = next(iter(curves.values()))["year"].to_numpy()
     shades = ScalarMappable(Normalize(years[0], years[-1]), colormaps["viridis"])
@@ -31,27 +32,34 @@ def _by_year(figure: Figure, curves: dict[object, xr.DataArray]) -> None:
     figure.colorbar(shades, ax=own, label="end of the sample", aspect=30, pad=0.015)
 
 
+def _plain_log_ticks(axes: Axes) -> None:
+    low, high = axes.get_ylim()
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axes.yaxis.set_minor_locator(NullLocator())
+    axes.yaxis.set_major_formatter("{x:g}")
+
+
+def _band(axes: Axes, logs: xr.DataArray) -> None:
+    """A quantity by year, on a logarithmic axis."""
+    lower, median, upper = np.exp(logs.sel(statistic=["lower", "median", "upper"]).T.to_numpy())
+    axes.set_yscale("log")
+    axes.plot(logs["year"], median, color=COLOURS[0], linewidth=1.3)
+    axes.fill_between(logs["year"], lower, upper, color=COLOURS[0], alpha=0.14, linewidth=0)
+    finish_axes(axes)
+    _plain_log_ticks(axes)
+
+
 def dynamics(bands: xr.Dataset) -> Figure:
     measures = ("spectrum", "persistence", "volatility")
     figure, panels = grid([f"{name} {what}" for what in measures for name in _MAIN], columns=2)
-    for axes in panels.values():
-        axes.set_yscale("log")
-    for name in _MAIN:
-        panels[f"{name} spectrum"].set_xlabel("radians a quarter")
+    spectra = {panels[f"{name} spectrum"]: bands["spectrum"].sel(variable=name) for name in _MAIN}
+    for name, axes in zip(_MAIN, spectra, strict=True):
+        axes.set(yscale="log", xlabel="radians a quarter")
         for what in measures[1:]:
-            own, axes = np.exp(bands[f"log {what}"].sel(variable=name)), panels[f"{name} {what}"]
-            lower, median, upper = own.sel(statistic=["lower", "median", "upper"]).T
-            axes.plot(bands["year"], median, color=COLOURS[0], linewidth=1.3)
-            axes.fill_between(
-                bands["year"], lower, upper, color=COLOURS[0], alpha=0.14, linewidth=0
-            )
-            finish_axes(axes)
-    _by_year(figure, {panels[f"{n} spectrum"]: bands["spectrum"].sel(variable=n) for n in _MAIN})
-    for axes in panels.values():
-        low, high = axes.get_ylim()
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-        axes.yaxis.set_minor_locator(NullLocator())
-        axes.yaxis.set_major_formatter("{x:g}")
+            _band(panels[f"{name} {what}"], bands[f"log {what}"].sel(variable=name))
+    _by_year(figure, spectra)
+    for axes in spectra:
+        _plain_log_ticks(axes)
     return figure
 
 
@@ -77,8 +85,12 @@ def shares(bands: xr.Dataset, of: str) -> Figure:
 
 
 def shock_sd(bands: xr.Dataset) -> Figure:
-    sd = bands["log shock sd"].pipe(np.exp)
-    return _over_time({f"{shock} shock": sd.sel(shock=shock) for shock in sd["shock"].values}, 3)
+    figure, panels = grid([f"{shock} shock" for shock in bands["shock"].to_numpy()])
+    for axes, logs in zip(
+        panels.values(), bands["log shock sd"].transpose("shock", ...), strict=True
+    ):
+        _band(axes, logs)
+    return figure
 
 
 def responses(bands: xr.Dataset, names: Sequence[str] = _MAIN, to: str = "shock") -> Figure:

@@ -22,9 +22,7 @@ def window():
 
 def test_the_study_fills_every_table_and_figure(tmp_path, monkeypatch):
     tiny_schedules(monkeypatch)
-    # The years that the comparison names, and a prior under which most draws are stable.
-    years = [1970, 1972, 1973, 1974, 1976, 1977, 1978, 1980, 1995, 2003]
-    monkeypatch.setattr(study, "WINDOWS", [f"{year}Q2" for year in years])
+    # Under this prior most draws are stable, so every window has some.
     monkeypatch.setattr(study, "MODEL", study.MODEL.replace(k_b=0.1, rho=1e-4, rho_until=()))
     render, rendered = pages.png, []
 

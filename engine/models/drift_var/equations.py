@@ -71,7 +71,7 @@ def prior_inputs(
     }
 
 
-def _given_the_rest(root: Floats, own: np.ndarray) -> tuple[Floats, Floats]:
+def _given_the_rest(root: np.ndarray, own: np.ndarray) -> tuple[Floats, Floats]:
     """The slopes of some elements of a normal vector on the others, and the root that is left."""
     upper = np.asarray(np.linalg.qr(np.concatenate([root[~own], root[own]]).T, mode="r"))
     upper *= np.sign(np.diag(upper))[:, None]

@@ -17,6 +17,10 @@ from . import claims, figures, theory
 from .measures import Findings, Variant, gather, signs
 
 WINDOWS = "1970Q2:2003Q2:4"
+# Enough for every year that the comparison names.
+_QUICK_WINDOWS = [
+    f"{year}Q2" for year in (1970, 1972, 1973, 1974, 1976, 1977, 1978, 1980, 1995, 2003)
+]
 MODEL = DriftVAR(
     lags=4,
     trend=True,
@@ -25,7 +29,14 @@ MODEL = DriftVAR(
     drift_degrees=4,
     covariance_degrees=4,
     rho=0.01,
-    rho_until="1981Q2:0.0025,1983Q2:0.003,1987Q2:0.0035,1989Q2:0.004,1995Q4:0.007,1999Q1:0.008",
+    rho_until=(
+        "1981Q2:0.0025",
+        "1983Q2:0.003",
+        "1987Q2:0.0035",
+        "1989Q2:0.004",
+        "1995Q4:0.007",
+        "1999Q1:0.008",
+    ),
 )
 _SIGNED = Scheme(signs(2), "simulated")
 VARIANTS = {
@@ -51,11 +62,12 @@ def us_data() -> pd.DataFrame:
 
 def sample(experiment: Experiment) -> tuple[Run, Run]:
     """The recursive windows at their last dates, and the full sample's whole paths."""
-    options = {"chains": 4, "burn": 100, "draws": 500 if experiment.quick else 900, "thin": 1}
+    options = {"chains": 4, "burn": 100, "draws": 900, "thin": 1}
     keep, data = ["shock_sd", "relations", "coefficient_drift_sd"], us_data()
     finals = [*keep, "final_coefficients"]
+    windows = _QUICK_WINDOWS if experiment.quick else WINDOWS
     return (
-        experiment.sample("recursive", MODEL, data, windows=WINDOWS, keep=finals, **options),
+        experiment.sample("recursive", MODEL, data, windows=windows, keep=finals, **options),
         experiment.sample("full-sample", MODEL, data, keep=[*keep, "coefficients"], **options),
     )
 
@@ -97,7 +109,7 @@ def _variant_table(found: Mapping[str, Findings]) -> pd.DataFrame:
 def _main_results(experiment: Experiment, baseline: Findings) -> None:
     experiment.section(
         "The VAR",
-        "Five series and four lags, in 34 windows that end from 1970Q2 to 2003Q2. Each window is "
+        "Five series and four lags, in windows that end from 1970Q2 to 2003Q2. Each window is "
         "read at its last date, over the draws that are stable at every date, with future drift "
         "simulated. Signs are part of the prior (the joint posterior). Bands hold 68%.",
     )

@@ -32,14 +32,14 @@ def _rise(values: xr.DataArray, before: slice, after: slice) -> xr.DataArray:
 
 def band_width(found: xr.Dataset, what: str) -> xr.DataArray:
     """The width of the band, by year and variable."""
-    levels: xr.DataArray = found[f"log {what}"].pipe(np.exp)
+    levels = np.e ** found[f"log {what}"]
     return levels.sel(statistic="upper") - levels.sel(statistic="lower")
 
 
 def _dynamics(folds: xr.Dataset, frozen: xr.Dataset) -> dict[str, xr.DataArray]:
     medians = folds.sel(statistic="median")
-    persistence = medians["log persistence"].sel(variable="inflation").pipe(np.exp)
-    volatility = medians["log volatility"].sel(variable="output").pipe(np.exp)
+    persistence = np.e ** medians["log persistence"].sel(variable="inflation")
+    volatility = np.e ** medians["log volatility"].sel(variable="output")
     found = {}
     for year in (1973, 1977):
         peak = persistence.sel(year=[year, year + 1]).max("year")
@@ -76,7 +76,7 @@ def _transmission(folds: xr.Dataset) -> dict[str, xr.DataArray]:
     medians = folds.sel(statistic="median")
     impact, monetary = medians["technology impact"], medians["log shock sd"].sel(shock="monetary")
     output, hours = impact.sel(responding="output"), medians["hours after technology"]
-    fall = -_rise(monetary.pipe(np.exp), slice(1975, 1976), slice(1979, 1980))
+    fall = -_rise(np.e**monetary, slice(1975, 1976), slice(1979, 1980))
     positive = 100 * (impact > 0).where(impact.notnull()).mean("year")
     return {
         "technology's impact on output, % rise to 1990s": _rise(output, _SEVENTIES, _NINETIES),

@@ -65,7 +65,7 @@ def dynamics(bands: xr.Dataset) -> Figure:
 
 def _over_time(panels: dict[str, xr.DataArray], columns: int) -> Figure:
     tables = [
-        own.to_pandas().reset_index(names="x").assign(panel=title, line="")
+        pd.DataFrame(own.to_pandas()).reset_index(names="x").assign(panel=title, line="")
         for title, own in panels.items()
     ]
     return band_figure(pd.concat(tables), columns=columns)

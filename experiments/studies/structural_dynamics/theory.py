@@ -80,7 +80,7 @@ def _signs(
     signs: Mapping[str, Mapping[str, int]],
     paths: Mapping[str, Floats],
 ) -> list[tuple[object, ...]]:
-    met, rows = {}, []
+    met = {}
     for shock, effects in signs.items():
         for name, sign in effects.items():
             response = paths[name][:, list(dsge.IMPULSES).index(shock), :2]
@@ -92,6 +92,4 @@ def _signs(
         for shock in [*signs, "all"]:
             own = [v for (of, _, sign), v in met.items() if sign and shock in (of, "all")]
             met[shock, "all", ""] = np.all(own, axis=0)
-    for key, holds in met.items():
-        rows.append((table, *key, holds[:, 0].mean(), holds.all(axis=1).mean()))
-    return rows
+    return [(table, *key, own[:, 0].mean(), own.all(axis=1).mean()) for key, own in met.items()]

@@ -1,5 +1,6 @@
 """Figures that compare cases. They use no global state of matplotlib's, and no window."""
 
+import functools
 import io
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,8 +15,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from ..storage.datasets import us_monthly
 from ..storage.dates import PERIODS_PER_YEAR, frequency, parse_dates
 from .draws import Floats
+
+# The quarters of each peak and trough.
+Recessions = Sequence[tuple[pd.Period, pd.Period]]
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
@@ -94,6 +99,23 @@ def finish_axes(axes: Axes, ticks: int = 6) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10]))
     if axes.get_ylim()[0] < 0 < axes.get_ylim()[1]:
         axes.axhline(0, color="#777777", linewidth=0.6)
+
+
+@functools.cache
+def us_recessions() -> Recessions:
+    """The NBER's, from 1948."""
+    flags = us_monthly("USREC")["USREC"]
+    turns = flags.diff().shift(-1)
+    peaks, troughs = (flags.index[turns == change].asfreq("Q") for change in (1, -1))
+    return tuple(zip(peaks, troughs, strict=True))
+
+
+def shade_recessions(axes: Axes, recessions: Recessions | None = None) -> None:
+    """On a finished plot over `years`, whose limits stay. By default they are those of the US."""
+    limits = axes.get_xlim()
+    for dates in us_recessions() if recessions is None else recessions:
+        axes.axvspan(*years(list(map(str, dates))), color="#000000", alpha=0.07, linewidth=0)
+    axes.set_xlim(limits)
 
 
 def interval_figure(table: pd.DataFrame) -> Figure:

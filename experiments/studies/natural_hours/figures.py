@@ -6,9 +6,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...figures import COLOURS, band_figure, grid, years
-
-Recessions = Sequence[tuple[pd.Period, pd.Period]]
+from ...figures import COLOURS, band_figure, grid, shade_recessions, years
+from ...figures import Recessions as Recessions
 
 _QUARTERS_AFTER_PEAK = 20
 
@@ -72,10 +71,9 @@ def _band(axes: Axes, band: pd.DataFrame, label: str, colour: str) -> None:
 def _finished(figure: Figure, recessions: Recessions) -> Figure:
     figure.set_figheight(1.2 + 2.4 * len(figure.axes))
     for axes in figure.axes:
-        for dates in recessions:
-            axes.axvspan(*years([str(d) for d in dates]), color="#000000", alpha=0.07, linewidth=0)
         if axes.get_ylim()[0] < 0 < axes.get_ylim()[1]:
             axes.axhline(0, color="#777777", linewidth=0.6)
         axes.margins(x=0)
+        shade_recessions(axes, recessions)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure

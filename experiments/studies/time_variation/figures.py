@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ....engine.models.trend_cycle.prior import COMPONENTS, TRENDS
-from ....storage.datasets import us_monthly, us_quarterly
+from ....storage.datasets import us_quarterly
 from ...draws import Floats
 from ...experiment import Experiment
-from ...figures import COLOURS, band_figure, grid, years
+from ...figures import COLOURS, band_figure, grid, shade_recessions, years
 from ...run import Run
 from .tables import labelled_draws, parameter_draws, quantile_table, show_quantiles
 
@@ -56,17 +56,15 @@ def _path_figure(paths: pd.DataFrame, panels: Panels) -> Figure:
     """A panel for each path, with the series to draw beside it and the NBER's recessions."""
     by_path = paths.groupby(["quantity", "variable"])
     table = pd.concat(by_path.get_group(path).assign(panel=_TITLES[path]) for path in panels)
-    figure, months = band_figure(table), us_monthly("USREC")["USREC"]
-    x = years(months.index.astype(str))
+    figure = band_figure(table)
     for axes, others in zip(figure.axes, panels.values(), strict=True):
-        limits, height = axes.get_xlim(), axes.get_xaxis_transform()
-        axes.fill_between(x, 0, 1, months > 0, color="#00000012", linewidth=0, transform=height)
+        # This fixes the limits, so a longer series does not widen the plot.
+        shade_recessions(axes)
         for (label, series), colour in zip(others.items(), COLOURS[1:], strict=False):
             own = years(series.index.astype(str))
             axes.plot(own, series, color=colour, linewidth=0.8, label=label)
         if others:
             axes.legend(frameon=False)
-        axes.set_xlim(limits)
     return figure
 
 

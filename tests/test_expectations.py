@@ -65,7 +65,8 @@ def cheap(monkeypatch):
     tiny_schedules(monkeypatch)
     monkeypatch.setattr(pages, "png", without_layout)
     monkeypatch.setattr(readings, "_QUICK_STEP", 40)
-    monkeypatch.setattr(expectations, "_LAMBDAS", (0.0001, 0.001, 0.004))
+    monkeypatch.setattr(expectations, "_LAMBDAS", (0.0001, 0.001))
+    monkeypatch.setattr(expectations, "_DELAYS", {"calendar quarters": 0})
 
 
 @pytest.mark.usefixtures("cheap")
@@ -116,6 +117,17 @@ def test_prices_that_follow_consumer_prices_have_no_real_growth(tmp_path, step, 
     growth, found = sources.price_growth(path, "USSTHPI", real=True)
     assert (growth.index[0], growth.index[-1], found) == (sources.START, sources.END, aligned)
     np.testing.assert_allclose(growth, 0, atol=1e-9)
+
+
+def test_daily_prices_are_averaged_over_the_surveys_quarters(tmp_path):
+    days = pd.bdate_range("1988-01-01", "2012-12-31", name="date")
+    daily = pd.Series(prices()[days.to_period("M")].to_numpy(), days, name="close")
+    growth, aligned = sources.price_growth(saved(tmp_path / "d.csv", daily), "SP500", real=False)
+    later, earlier = (
+        prices()[a:b].mean() for a, b in [("2000-05", "2000-07"), ("2000-02", "2000-04")]
+    )
+    assert aligned
+    assert growth["2000Q2"] == pytest.approx(100 * np.log(later / earlier))
 
 
 @pytest.mark.parametrize(

@@ -68,6 +68,9 @@ def choose_drift(experiment: Experiment, run: Run, lambdas: Sequence[float]) -> 
         "The share of all observations inside each central band of their fitted values.",
     )
     unmixed = list(table.pop("unmixed"))
+    if any(unmixed):
+        listed = ", ".join(f"{value:g}" for value in table["lambda_1"][unmixed])
+        experiment.concern(f"baseline: Some fitted values have not mixed at lambda_1 = {listed}.")
     caption = "Distance from the 45-degree line. R-hat is that of the most suspect fitted values."
     experiment.table("coverage", table, caption, unmixed)
     note = (
@@ -90,6 +93,7 @@ def stability(experiment: Experiment, runs: Sequence[tuple[Run, Sequence[str]]])
     for run, names in runs:
         where = ["at every date", "at an average date", "at the last date"]
         rows = run._analysis.derive(["explosive"], stable, where)
+        experiment.check(run, rows)
         tables.append(rows.assign(model=[names[case] for case in rows["case"]]))
     rows = pd.concat(tables)
     experiment.section(

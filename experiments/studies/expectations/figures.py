@@ -66,7 +66,7 @@ def heat_maps(surfaces: Mapping[str, xr.DataArray]) -> Figure:
         signed = {"cmap": "RdBu_r", "norm": CenteredNorm(halfrange=float(abs(surface).max()))}
         colours = {"cmap": "viridis"} if title.endswith(SHARE) else signed
         values = surface.transpose("horizon", "date")
-        mesh = axes.pcolormesh(x, surface["horizon"], values, **colours)  # type: ignore[arg-type]
+        mesh = axes.pcolormesh(x, surface["horizon"], values, **colours)
         figure.colorbar(mesh, ax=axes, pad=0.02)
         axes.xaxis.set_major_locator(MultipleLocator(10))
         axes.grid(visible=False)

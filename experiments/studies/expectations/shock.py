@@ -48,11 +48,10 @@ def moments(structure: Structure) -> Floats:
 def recession_average(trough: Structure, peak: pd.Period) -> Measured:
     """Unemployment's mean response from peak to trough, for the draws stable all that while."""
     problem = trough.draws.problem
-    dates = range(problem.dates.get_loc(peak), trough.date)
-    earlier = [Structure(trough.draws, date, trough.scheme) for date in dates]
+    dates = [trough.at(date, "peak") for date in pd.period_range(peak, problem.dates[trough.date])]
     own = list(problem.labels["variable"]).index(UNEMPLOYMENT)
-    responses = [each.responses(LONG_HORIZON)[:, 0, own] for each in (*earlier, trough)]
-    return trough.measured(-np.mean(responses, axis=0), *earlier)
+    responses = [each.responses(LONG_HORIZON)[:, 0, own] for each in dates]
+    return trough.measured(-np.mean(responses, axis=0), *dates)
 
 
 def draws_at(run: Run, case: int, dates: Sequence[str], measure: Callable[..., Floats]) -> Sample:

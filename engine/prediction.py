@@ -57,6 +57,12 @@ def correlated_steps(cov: Floats, random: Variates, horizon: int) -> Floats:
     return np.asarray(random.normal(horizon, cov.shape[1]) @ root.swapaxes(1, 2))
 
 
+def walk_on(last: Floats, step_sd: Floats, random: Variates, horizon: int) -> Floats:
+    """(draw, horizon, k): independent random walks from `last`. Both arguments are (draw, k)."""
+    steps = step_sd[:, None] * random.normal(horizon, last.shape[1])
+    return last[:, None] + steps.cumsum(axis=1)
+
+
 def linear_forecast(
     series: tuple[str, ...],
     random: Variates,
@@ -65,11 +71,12 @@ def linear_forecast(
     transition: Floats,
     loading: Floats,
     design: Floats,
+    noise_sd: Floats | None = None,
 ) -> Forecast:
     """a[h] = intercept[h] + transition[h] a[h-1] + loading[h] e[h], and y[h] = design[h] a[h].
 
     `state` is (draw, m) and `loading` (draw, horizon, m, shock). The others broadcast over the draw
-    and the horizon.
+    and the horizon. `noise_sd` (draw, horizon or 1, series) adds independent noise to y.
     """
     count, horizon, size, shocks = loading.shape
     intercept = np.broadcast_to(intercept, (count, horizon, size))
@@ -84,4 +91,7 @@ def linear_forecast(
         centre, spread = (design[:, h] @ mean)[..., 0], design[:, h] @ effects
         path = centre + (spread * surprises[:, None, : spread.shape[2]]).sum(axis=2)
         steps.append((path, centre, np.linalg.norm(spread, axis=2)))
-    return Forecast(series, *np.moveaxis(np.array(steps), 0, 2))
+    path, centre, sd = np.moveaxis(np.array(steps), 0, 2)
+    if noise_sd is not None:
+        path, sd = path + noise_sd * random.normal(horizon, len(series)), np.hypot(sd, noise_sd)
+    return Forecast(series, path, centre, sd)

@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 
 from ..storage.errors import InputError
 
+_FEWEST_CHANGES = 8
+
 
 def common_sample(data: pd.DataFrame, needed: int, why: str) -> pd.DataFrame:
     """The rows from the first to the last date at which every series is known.
@@ -14,12 +16,7 @@ def common_sample(data: pd.DataFrame, needed: int, why: str) -> pd.DataFrame:
     """
     complete = data.dropna().index
     sample = open_sample(data.loc[: complete[-1]] if len(complete) else data, needed, why)
-    for name, column in sample.items():
-        if column.isna().any():
-            raise InputError(
-                f"{name} has no value at {column.isna().idxmax()}. Fill it in, or choose a "
-                "sample on one side of it (--start, --end)."
-            )
+    require_complete(sample)
     return sample
 
 
@@ -47,6 +44,35 @@ def open_sample(data: pd.DataFrame, needed: int, why: str) -> pd.DataFrame:
         )
     require_variation(sample, "the sample")
     return sample
+
+
+def require_complete(rows: pd.DataFrame, because: str = "") -> None:
+    for name, column in rows.items():
+        if column.isna().any():
+            raise InputError(
+                f"{name} has no value at {column.isna().idxmax()}{because}. Fill it in, or choose "
+                "a sample on one side of it (--start, --end)."
+            )
+
+
+def cyclical_changes(sample: pd.DataFrame) -> pd.DataFrame:
+    """Each series' changes, NaN beside a hole. They set its scale, so they must vary."""
+    changes = sample.diff().iloc[1:]
+    for name, column in changes.items():
+        if column.count() < _FEWEST_CHANGES:
+            raise InputError(
+                f"{name} is known at two successive dates only {column.count()} times, and its "
+                f"scale needs {_FEWEST_CHANGES}. Fill in its values, or give another series."
+            )
+        if column.max() - column.min() <= 1e-10 * sample[name].abs().max():
+            raise InputError(f"{name} is a straight line, so it has no cycle; give another series.")
+    return changes
+
+
+def missing_notes(sample: pd.DataFrame) -> tuple[str, ...]:
+    counts = sample.isna().sum()
+    listed = ", ".join(f"{count} of {name}" for name, count in counts.items() if count)
+    return (f"Missing values are passed over: {listed}.",) if listed else ()
 
 
 def require_variation(rows: pd.DataFrame, where: str) -> None:

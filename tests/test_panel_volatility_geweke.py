@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from geweke import Joint, assert_fails, assert_passes
 
+from manychain.engine.blocks import selection
 from manychain.engine.models import panel_volatility
 from manychain.engine.models.panel_volatility import trend as panel_volatility_trend
 
@@ -137,4 +138,14 @@ def test_the_collapsed_move_passes_alone_but_not_with_a_wrong_jacobian(monkeypat
 
 def test_explosive_draws_are_caught(monkeypatch):
     monkeypatch.setattr(panel_volatility, "is_stationary", lambda rho: rho.sum(axis=1) < 1.2)
+    assert_fails(PanelJoint(0))
+
+
+def test_moves_on_the_step_sd_under_too_wide_a_slab_are_caught(monkeypatch):
+    move = selection.move_step_sd
+
+    def wrong(*given, slab_sd, **system):
+        return move(*given, slab_sd=1.5 * slab_sd, **system)
+
+    monkeypatch.setattr(selection, "move_step_sd", wrong)
     assert_fails(PanelJoint(0))

@@ -5,13 +5,15 @@ from support import make_chains, z_scores
 
 from manychain.engine.blocks.regression import draw_coefficients, draw_sd
 from manychain.engine.blocks.selection import SpikeAndSlab, draw_selectable_walk
+from manychain.gpu_kernels.drifting import drifting_likelihood
 from manychain.gpu_kernels.selection import open_engine
 
 COUNT, DATES = 8000, 12
 
 
 @pytest.mark.parametrize("inclusion", [0.0, 0.3, 1.0])
-def test_a_selectable_walk_has_the_posterior_that_quadrature_gives(inclusion):
+@pytest.mark.parametrize("in_one_launch", [True, False])
+def test_a_selectable_walk_has_the_posterior_that_quadrature_gives(inclusion, in_one_launch):
     generator = np.random.default_rng(0)
     x = np.column_stack([np.ones(DATES), generator.normal(size=DATES)])
     y = np.linspace(0, 1.2, DATES) + 0.5 * generator.normal(size=DATES)
@@ -30,10 +32,18 @@ def test_a_selectable_walk_has_the_posterior_that_quadrature_gives(inclusion):
     prior = SpikeAndSlab(chains, "walk", inclusion * ones, 0.8 * ones, 0.1 * ones)
     given = {"x": x[None], "mean": np.zeros((1, 2)), "root": np.eye(2)[None]}
     sd = prior.start()
+    y, noise_sd = y[None, :, None], np.full((1, 1, 1), 0.5)
+    system = {"x": x[None], "initial_mean": given["mean"], "initial_root": given["root"]}
+
+    def log_likelihood(step_sd):
+        scale = step_sd[:, None, None] * [1.0, 0.0]
+        return drifting_likelihood(chains, y, drift_scale=scale, noise_sd=noise_sd, **system)
+
     with np.errstate(all="ignore"):
-        for _ in range(12):
+        sd = sd if in_one_launch else prior.move(sd, log_likelihood, 100)
+        for _ in range(20 if in_one_launch else 1):
             sd, path, _ = draw_selectable_walk(
-                prior, sd, y[None, :, None], noise_sd=np.full((1, 1, 1), 0.5), moves=5, **given
+                prior, sd, y, noise_sd=noise_sd, moves=5 * in_one_launch, **given
             )
     assert (sd > 0).mean() == pytest.approx(inclusion * slab(0) / total, abs=4 * 0.5 / COUNT**0.5)
     assert sd.mean() == pytest.approx(inclusion * slab(1) / total, abs=4 * sd.std() / COUNT**0.5)

@@ -8,7 +8,8 @@ from manychain.engine.models.trend_cycle import TrendCycle
 from manychain.engine.models.trend_cycle.prior import COMPONENTS, THESIS_PRIOR, TRENDS
 from manychain.experiments.studies.time_variation import us_data
 
-VARIANTS = [{}, {"phillips_curve": "backward", "slack": "unemployment"}]
+FREE = {"constant_trend_volatility": False}
+VARIANTS = [FREE, {"phillips_curve": "backward", "slack": "unemployment"}]
 
 
 @pytest.fixture(scope="module")
@@ -51,9 +52,15 @@ def test_the_default_priors_are_close_to_the_thesis_s_on_its_data():
 def test_each_indicator_can_be_fixed_on_its_own(us):
     for value in (0, 1):
         for name in COMPONENTS:
-            fixed = TrendCycle(inclusion=1 - value, **{f"include_{name}": value}).prepare(us).fixed
+            fixed = (
+                TrendCycle(inclusion=1 - value, **FREE, **{f"include_{name}": value})
+                .prepare(us)
+                .fixed
+            )
             assert [n for n in COMPONENTS if fixed[f"{n}.inclusion"] == value] == [name]
-    run = quick(TrendCycle(inclusion=1, include_nairu=0), us, sweep={"include_okun": [0, 1]})
+    run = quick(
+        TrendCycle(inclusion=1, include_nairu=0, **FREE), us, sweep={"include_okun": [0, 1]}
+    )
     shares = run.posterior["included"].mean(["chain", "draw"])
     assert shares.to_numpy().tolist() == [[1, 0, 1, 1, 1, 0, 1, 1], [1, 1, 1, 1, 1, 0, 1, 1]]
     moves = run.posterior["slope"].sel(curve="okun").diff("date") != 0
@@ -62,14 +69,18 @@ def test_each_indicator_can_be_fixed_on_its_own(us):
 
 
 def test_wild_proposals_under_a_wide_slab_fail_no_chain(us):
-    run = quick(TrendCycle(inclusion=1, slab_variance=100), us, chains=32, burn=30, keep="step_sd")
+    run = quick(
+        TrendCycle(inclusion=1, slab_variance=100, **FREE), us, chains=32, burn=30, keep="step_sd"
+    )
     assert not run.sample_stats["failed_at"].any()
 
 
-def test_trend_volatilities_can_be_held_constant_together(us):
-    run = quick(TrendCycle(inclusion=1, constant_trend_volatility=True), us)
+def test_trend_volatilities_are_constant_unless_the_user_accepts_a_slow_search(us):
+    run = quick(TrendCycle(inclusion=1), us)
     shares = run.posterior["included"].mean(["case", "chain", "draw"]).to_series()
     assert tuple(shares.index[shares == 0]) == TRENDS
+    assert not TrendCycle().prepare(us).notes
+    assert "seldom converges" in TrendCycle(**FREE).prepare(us).notes[0]
 
 
 def test_the_backward_curve_recovers_its_lags_and_has_no_trend_inflation():
@@ -77,7 +88,7 @@ def test_the_backward_curve_recovers_its_lags_and_has_no_trend_inflation():
     inflation = list(np.random.default_rng(0).normal(size=len(data)))
     for t in range(4, len(data)):
         inflation[t] += weights[::-1] @ inflation[t - 4 : t]
-    model = TrendCycle(phillips_curve="backward", inclusion=0, constant_trend_volatility=True)
+    model = TrendCycle(phillips_curve="backward", inclusion=0)
     posterior = quick(model, data.assign(inflation=inflation), burn=15).posterior
     lags = posterior["inflation_ar"]
     np.testing.assert_allclose(lags.sum("inflation_term"), 1)
@@ -95,7 +106,17 @@ def test_the_backward_curve_recovers_its_lags_and_has_no_trend_inflation():
         (lambda d: d.assign(inflation=2.0), {}, "inflation is constant"),
         (lambda d: d.assign(output=np.arange(len(d))), {}, "output is a straight line"),
         (lambda d: d.drop(pd.Period("1975Q1")), {}, "1975Q1 is missing"),
-        (lambda d: d, {"constant_trend_volatility": True, "include_nairu": 1}, "contradicts"),
+        (
+            lambda d: d,
+            {"include_nairu": 1},
+            "contradicts constant_trend_volatility; set that to false",
+        ),
+        (lambda d: d.assign(output=d["output"][::2]), {}, "output is known at two successive"),
+        (
+            lambda d: d.assign(inflation=d["inflation"][:-1]),
+            {"phillips_curve": "backward"},
+            "inflation has no value at 1979Q4, and the backward",
+        ),
         (lambda d: d, {"include_gap": 2}, "include_gap cannot be 2"),
     ],
 )

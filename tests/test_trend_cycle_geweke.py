@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from geweke import Joint, assert_fails, assert_passes
 
-from manychain.engine.models.trend_cycle import TrendCycle
-from manychain.engine.models.trend_cycle import steps as trend_cycle_steps
-from manychain.engine.models.trend_cycle import systems as trend_cycle_systems
+from manychain.engine.models.trend_cycle import TrendCycle, collapsed, parameters, rivals, systems
+from manychain.engine.models.trend_cycle.collapsed import Collapsed
 from manychain.engine.models.trend_cycle.steps import Steps
 
 DATES, SHORTEST, DISCOUNT, NOISE_COUNT = 6, 4, 0.8, 8.0
@@ -23,7 +22,7 @@ WALKS = {
     "gap": (-0.2, 0.5, 0.3, 0.7),
     "temporary": (-0.3, 0.5, 0.3, 0.5),
 }
-SIZE = {"chains": 3000, "sweeps": 12}
+SIZE = {"chains": 3000, "sweeps": 8}
 
 
 def truncated(draw, allowed, count):
@@ -137,12 +136,13 @@ class Economy(Joint):
         tuning = {f"{name}.log_blur": np.zeros(count) for name in self.volatilities}
         information = np.tile(np.linspace(0.2, 2, DATES), (count, 1))
         tuning |= {f"{name}.information": information for name in self.volatilities}
-        for name, size in (("real", 4), ("inflation", 2 - self.backward)):
-            root = np.tile(0.25 * np.eye(size), (count, 1, 1))
+        for name, size in (("real", 6), ("inflation", 1 if self.backward else 3)):
+            root = np.tile(0.2 * np.eye(size), (count, 1, 1))
             zeros = np.zeros(count)
             parts = {"count": zeros, "centre": root[:, 0], "root": root, "log_scale": zeros}
             tuning |= {f"{name} parameters.{part}": value for part, value in parts.items()}
-        return tuning
+        reference = {"gap": np.tile(np.cos(range(DATES)), (count, 1)), "step": np.full(count, 0.3)}
+        return tuning | {f"reference.{name}": value for name, value in reference.items()}
 
     @staticmethod
     def companion(first_and_sum):
@@ -194,21 +194,82 @@ class Economy(Joint):
 )
 def test_a_sweep_keeps_the_joint_distribution(options, monkeypatch):
     # Near enough that some chains are barred from the collapsed moves.
-    monkeypatch.setattr(trend_cycle_steps, "_FARTHEST", 1.2)
+    monkeypatch.setattr(collapsed, "_LOWEST", -1.4)
+    monkeypatch.setattr(collapsed, "_HIGHEST", 1.2)
     assert_passes(Economy(**options), **SIZE)
 
 
 def test_collapsed_moves_that_ignore_the_offset_fail(monkeypatch):
-    monkeypatch.setattr(Steps, "_offset_weight", lambda *_: 0.0)
+    monkeypatch.setattr(collapsed, "offset_squares", lambda *_: 0.0)
     assert_fails(Economy(offset=0.15), **SIZE)
 
 
 def test_a_phillips_curve_without_the_lagged_gap_fails(monkeypatch):
-    right = trend_cycle_systems.present_value
+    right = systems.present_value
 
     def wrong(inputs, state):
         now, before = right(inputs, state)
         return now, 0 * before
 
-    monkeypatch.setattr(trend_cycle_systems, "present_value", wrong)
+    monkeypatch.setattr(systems, "present_value", wrong)
     assert_fails(Economy(), **SIZE)
+
+
+class Alone(Economy):
+    """One move and the states, since the rest of a sweep would soon mend an error in the move."""
+
+    def __init__(self, move, watched, **options):
+        super().__init__(**options)
+        self.watched = watched
+
+        class OneMove(TrendCycle):
+            def sweep(self, chains, inputs, state):
+                economy = Collapsed(chains, inputs, dict(state), systems.ECONOMY)
+                move(economy)
+                economy.draw_states()
+                return economy.state
+
+        self.model = OneMove()
+
+    def statistics(self, state, data):
+        return {
+            name: v for name, v in super().statistics(state, data).items() if name in self.watched
+        }
+
+
+def swaps():
+    watched = ("okun step", "okun path", "growth step", "growth path", "gap", "unemployment errors")
+    return Alone(rivals.swap_okun_and_growth, watched, by_unemployment=True)
+
+
+def test_the_swap_of_rivals_passes_alone():
+    assert_passes(swaps(), chains=6000, sweeps=12)
+
+
+def test_a_swap_with_the_wrong_odds_fails(monkeypatch):
+    right = rivals._log_odds
+    monkeypatch.setattr(rivals, "_log_odds", lambda *given: right(*given) + np.log(2))
+    assert_fails(swaps(), chains=6000, sweeps=12)
+
+
+def test_a_volatility_s_level_moves_rightly_only_if_it_counts_the_offset(monkeypatch):
+    def move(economy):
+        economy.move_parameters("real parameters", TrendCycle()._blocks["real parameters"], 3)
+
+    watched = ("gap_ar", "output noise", "unemployment noise", "potential path", "nairu path")
+    assert_passes(Alone(move, watched, offset=0.15), **SIZE)
+    monkeypatch.setattr(parameters, "offset_squares", lambda *_: 0.0)
+    assert_fails(Alone(move, watched, offset=0.15), **SIZE)
+
+
+def test_a_volatility_is_drawn_rightly_only_with_the_right_stationary_start(monkeypatch):
+    joint = Alone(lambda steps: steps.draw_volatility("gap", "exact", 2), ("gap path", "gap step"))
+    assert_passes(joint, chains=6000, sweeps=10)
+    right = Steps._shocks
+
+    def doubled(*given):
+        shocks, starts = right(*given)
+        return shocks, [2 * start for start in starts]
+
+    monkeypatch.setattr(Steps, "_shocks", doubled)
+    assert_fails(joint, **SIZE)

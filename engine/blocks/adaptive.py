@@ -16,7 +16,7 @@ from ...gpu_kernels.dense import cholesky
 from ...gpu_kernels.distributions import normal
 from ...gpu_kernels.kernel import Array
 from ..model import Arrays
-from .metropolis import accept, choose
+from .moves import metropolis_moves
 
 # The n-th value weighs in proportion to n^2, so that the way in from a far start is forgotten.
 _FORGETTING = 3.0
@@ -46,23 +46,16 @@ class AdaptiveMetropolis:
     ) -> tuple[Array, Arrays]:
         """The value after some moves, and the arrays of `start` to put in the next state.
 
-        `log_density` is called moves + 1 times and gives (chain,): minus infinity outside the
-        support, where `value` must not be. NaN from it fails the chain.
+        `log_density` is that of `metropolis_moves`.
         """
-        chains, xp, size = self.chains, self.chains.xp, value.shape[1]
+        chains, size = self.chains, value.shape[1]
         tuning = [state[f"{self.name}.{part}"] for part in _PARTS]
         _, _, root, log_scale = tuning
-        step_root = xp.exp(log_scale)[:, None, None] * root
-        current, rate = log_density(value), 0.0
-        for _ in range(moves):
-            proposal = value + (step_root * normal(chains, size)[:, None]).sum(axis=2)
-            proposed = log_density(proposal)
-            taken = accept(chains, self.name, proposed - current)
-            # Once not a number, `current` stays so through the later moves.
-            current = xp.where(xp.isnan(proposed - current), xp.nan, current)
-            current = xp.where(taken & ~xp.isnan(current), proposed, current)
-            value, rate = choose(chains, taken, proposal, value), rate + taken / moves
-        value = xp.where(xp.isnan(current)[:, None], xp.nan, value)
+        z = normal(chains, moves * size).reshape(-1, moves, 1, size)
+        steps = chains.xp.exp(log_scale)[:, None, None] * (root[:, None] * z).sum(axis=3)
+        value, rate = metropolis_moves(
+            chains, self.name, value, log_density, lambda old, n: (old + steps[:, n], 0.0), moves
+        )
         if chains.warming_up:
             return value, self._learn(value, rate, *tuning)
         return value, self._named(*tuning)

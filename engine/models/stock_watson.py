@@ -6,6 +6,7 @@ b and the log variance h are random walks with known step sizes. A step of h is 
 now and then large: a jump.
 """
 
+import functools
 import math
 from typing import ClassVar, Self
 
@@ -20,10 +21,10 @@ from ...storage.datasets import us_quarterly
 from ...storage.dates import PERIODS_PER_YEAR, frequency
 from ...storage.errors import InputError
 from ...storage.run_layout import Variable
-from ..blocks.metropolis import choose
 from ..blocks.volatility import MIXTURE_HELP, OFFSET_HELP, Indicators, Mixture, offsets
 from ..blocks.walk import Walk
 from ..model import Arrays, Model, Problem, Schedule
+from ..prediction import Draws, Forecast, Variates, linear_forecast
 from ..samples import common_sample, lagged
 from ..settings import prior, structural
 
@@ -37,6 +38,7 @@ class StockWatson(Model):
     title = "Drifting autoregression with stochastic volatility"
     headline = ("shock_sd", "ar_coefficients")
     schedule = Schedule(chains=16, burn=300, draws=500, thin=4)
+    repeatable: ClassVar = True
     variables: ClassVar = {
         "shock_sd": Variable(("date",), "Standard deviation of the shock"),
         "ar_coefficients": Variable(("date", "regressor"), "Coefficient of the autoregression"),
@@ -56,22 +58,23 @@ class StockWatson(Model):
     mixture: Mixture = structural("exact", MIXTURE_HELP)
 
     def sweep(self, chains: Chains, inputs: Arrays, state: Arrays) -> Arrays:
+        noise_sd = chains.compute(lambda h: chains.xp.exp(0.5 * h), state["h"])
         b, shocks = _draw_walk(
             Walk(chains, inputs, "b"),
             inputs["y"],
             inputs["drift_sd"][:, None],
             x=inputs["x"],
-            noise_sd=chains.xp.exp(state["h"] / 2),
+            noise_sd=noise_sd,
         )
         indicators = Indicators(chains, shocks, state["h"], inputs["offset"], self.mixture)
-        usual, large = inputs["step_sd"][:, None, None], inputs["jump_sd"][:, None, None]
+        step_sd = chains.compute(_step_sd, state["jump"], inputs["step_sd"], inputs["jump_sd"])
         proposal, _ = _draw_walk(
             Walk(chains, inputs, "h"),
             indicators.observations,
-            usual + (large - usual) * state["jump"][:, :, None],
+            step_sd,
             noise_sd=indicators.noise_sd,
         )
-        h = choose(chains, indicators.accepts(proposal), proposal, state["h"])
+        h = indicators.take(proposal, state["h"])
         return {"b": b, "h": h, "jump": _draw_jumps(chains, inputs, h[:, :, 0])}
 
     def start(self, chains: Chains, inputs: Arrays) -> Arrays:
@@ -97,7 +100,7 @@ class StockWatson(Model):
         per_step = math.sqrt(4 / per_year)
         return Problem(
             sample.index[lags:],
-            {"regressor": regressors},
+            {"regressor": regressors, "variable": list(sample.columns)},
             dated={"y": sample.to_numpy()[lags:] - mean, "x": x},
             fixed={
                 "series_mean": mean,
@@ -123,6 +126,28 @@ class StockWatson(Model):
             "jump": state["jump"],
         }
 
+    def forecast(self, draws: Draws, horizon: int, random: Variates) -> Forecast:
+        fixed = {name: np.asarray(value) for name, value in draws.problem.fixed.items()}
+        y, x = (np.asarray(draws.problem.dated[name])[-1] for name in ("y", "x"))
+        mean, lags = fixed["series_mean"], len(x) - 1
+        jumps = random.uniform(horizon) < fixed["jump_probability"]
+        h = np.cumsum(
+            np.where(jumps, fixed["jump_sd"], fixed["step_sd"]) * random.normal(horizon), 1
+        )
+        drift = np.cumsum(fixed["drift_sd"] * random.normal(horizon, lags + 1), axis=1)
+        # It is the coefficients of the standardised series that are random walks.
+        drift[..., 0] = x[0] * drift[..., 0] - mean * drift[..., 1:].sum(axis=2)
+        coefficients, newest = draws.at("ar_coefficients")[:, None] + drift, np.eye(lags, 1)
+        return linear_forecast(
+            tuple(draws.problem.labels["variable"]),
+            random,
+            state=np.tile(mean + np.r_[y, x[1:-1]], (draws.count, 1)),
+            intercept=coefficients[..., :1] * newest.T,
+            transition=np.eye(lags, k=-1) + newest * coefficients[:, :, None, 1:],
+            loading=newest * (draws.at("shock_sd")[:, None] * np.exp(h / 2))[..., None, None],
+            design=newest.T,
+        )
+
     @classmethod
     def examples(cls) -> list[tuple[Self, pd.DataFrame]]:
         return [(cls(lags=1), us_quarterly("growth=GDPC1:dlog400", start="1980Q1", end="1987Q4"))]
@@ -133,15 +158,21 @@ def _draw_walk(walk: Walk, y: Array, step_sd: Array, **measurement: Array) -> tu
     return smooth_drifting(walk.chains, y, drift_scale=step_sd, **first, **measurement)
 
 
+def _step_sd(jump: Array, usual: Array, large: Array) -> Array:
+    return (usual[:, None] + (large - usual)[:, None] * jump)[:, :, None].copy()
+
+
 def _draw_jumps(chains: Chains, inputs: Arrays, h: Array) -> Array:
     """Which steps of h (chain, date) are jumps. No step leads to the first date."""
-    xp, (count, dates) = chains.xp, h.shape
-    usual, large = inputs["step_sd"][:, None], inputs["jump_sd"][:, None]
-    chance = inputs["jump_probability"][:, None]
-    log_odds = xp.log(chance / (1.0 - chance) * usual / large)
-    log_odds = log_odds + 0.5 * (h[:, 1:] - h[:, :-1]) ** 2 * (usual**-2 - large**-2)
-    u = uniform(chains, dates)[:, 1:]
-    jumps = xp.log(u / (1.0 - u)) < log_odds
-    jump = xp.zeros((count, dates))
-    jump[:, 1:] = xp.where(jumps & chains.inside(dates)[:, 1:], 1.0, 0.0)
+    prior = (inputs[name][:, None] for name in ("step_sd", "jump_sd", "jump_probability"))
+    return chains.compute(functools.partial(_jumps, chains), uniform(chains, h.shape[1]), h, *prior)
+
+
+def _jumps(chains: Chains, u: Array, h: Array, usual: Array, large: Array, chance: Array) -> Array:
+    xp, squares = chains.xp, (h[:, 1:] - h[:, :-1]) ** 2
+    odds_against = (
+        (1.0 / chance - 1.0) * large / usual * xp.exp(0.5 * (large**-2 - usual**-2) * squares)
+    )
+    jump = xp.zeros(h.shape)
+    jump[:, 1:] = (u[:, 1:] * (1.0 + odds_against) < 1.0) & chains.inside(h.shape[1])[:, 1:]
     return jump

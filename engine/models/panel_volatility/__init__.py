@@ -25,8 +25,10 @@ from ...blocks.regression import draw_coefficients, is_stationary
 from ...blocks.selection import SpikeAndSlab
 from ...blocks.volatility import MIXTURE_HELP, OFFSET_HELP, Mixture, Volatility, offsets
 from ...model import Arrays, Model, Problem, Schedule
+from ...prediction import Draws, Forecast, Variates
 from ...samples import common_sample, require_variation
 from ...settings import Names, prior, structural
+from .forecast import forecast
 from .trend import Trend, innovations, trend_prior
 
 _LAGS = 2
@@ -50,7 +52,7 @@ class PanelVolatility(Model):
         "delta": Variable((), "Whether volatility has a random walk (its mean is the probability)"),
         "beta": Variable(("covariate",), "Effect of a covariate on the log s.d. of shocks"),
         "volatility": Variable(("date",), "Standard deviation of the shock to growth"),
-        "trend": Variable(("date",), "Trend growth"),
+        "trend": Variable(("date",), "Trend growth", whole=True),
         "walk": Variable(("date",), "Random walk in the log s.d., from zero", False),
         "h0": Variable((), "Intercept of the log s.d."),
         "sigma_h": Variable((), "Step s.d. of the walk in the log s.d., zero where delta is"),
@@ -136,6 +138,9 @@ class PanelVolatility(Model):
             **{name: state[name] for name in ("sigma_h", "sigma_mu", "rho")},
         }
 
+    def forecast(self, draws: Draws, horizon: int, random: Variates) -> Forecast:
+        return forecast(draws, horizon, random)
+
     @pydantic.model_validator(mode="after")
     def _check(self) -> Self:
         names = [*self.covariates, self.growth]
@@ -144,12 +149,13 @@ class PanelVolatility(Model):
         return self
 
     def prepare(self, data: pd.DataFrame) -> Problem:
-        dates, growth, x = self._sample(data)
+        name = self._growth_name(data.columns)
+        dates, growth, x = self._sample(data, name)
         x = x - x.mean(axis=0) if self.centre else x
         dated = {"y": np.lib.stride_tricks.sliding_window_view(growth, _LAGS + 1)}
         if self.covariates:
             dated["x"] = np.column_stack([np.ones(len(x)), x])
-        labels = {"covariate": self.covariates, "lag": ["1", "2"]}
+        labels = {"covariate": self.covariates, "lag": ["1", "2"], "variable": [name]}
         return Problem(dates, labels, dated, self._priors(growth, x))
 
     def _growth_name(self, columns: pd.Index) -> str:
@@ -170,9 +176,8 @@ class PanelVolatility(Model):
             )
         return str(others[0])
 
-    def _sample(self, data: pd.DataFrame) -> tuple[pd.PeriodIndex, Array, Array]:
+    def _sample(self, data: pd.DataFrame, name: str) -> tuple[pd.PeriodIndex, Array, Array]:
         """The dates to estimate, growth from two dates before them, and their covariates."""
-        name = self._growth_name(data.columns)
         used, needed = data[[name, *self.covariates]], _FEWEST_ROWS + len(self.covariates)
         why = f"{_FEWEST_ROWS}, and one for each covariate"
         sample = common_sample(used, needed, why)

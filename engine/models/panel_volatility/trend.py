@@ -8,7 +8,7 @@ from ....gpu_kernels.chains import Chains
 from ....gpu_kernels.distributions import normal
 from ....gpu_kernels.kernel import Array
 from ....gpu_kernels.state_space import smooth_states, state_likelihood
-from ...blocks.metropolis import accept
+from ...blocks.moves import metropolis_moves
 from ...blocks.regression import draw_sd
 from ...blocks.volatility import Volatility
 from ...model import Arrays
@@ -20,8 +20,8 @@ _FIRST_LEVEL = np.array([[1, 0, 0], [1, 0, 0], [1, 0, 0]])
 _FIRST_STEPS = np.array([[0, 0, 0], [0, 1, 0], [0, 1, 1]])
 
 _SWEEPS_PER_TRADE, _TRADES = 12, 4
-# Proposal s.d. of the log stretch; of log sigma_mu along with it; and of log sigma_mu alone.
-_STRETCH, _ALONG, _ALONE = 0.35, 0.2, 0.2
+# The root of the proposal's covariance, for the logs of the stretch and of sigma_mu.
+_TRADE_ROOT = np.array([[0.35, 0.0], [0.2, 0.2]])
 
 
 def innovations(lagged: Array, rho: Array) -> Array:
@@ -82,29 +82,30 @@ class Trend:
         prior_sd = xp.diagonal(inputs["volatility.root"], axis1=1, axis2=2)
         dimensions = _dimensions(chains, volatility)
 
-        def log_density(stretch: Array, step_sd: Array) -> Array:
-            """Of the logs of both, which brings in the Jacobians."""
+        def log_density(logs: Array) -> Array:
+            """Of the logs of the stretch and of sigma_mu, which brings in the Jacobians."""
+            stretch, step_sd = xp.exp(logs[:, 0]), xp.exp(logs[:, 1])
             shock_sd = xp.exp(level + stretch[:, None, None] * swing)
             return (
                 state_likelihood(chains, noise_sd=shock_sd, **observation, **self._steps(step_sd))
                 - 0.5 * (((stretch[:, None] * first - prior_mean) / prior_sd) ** 2).sum(axis=1)
                 - 0.5 * (stretch * volatility.step_sd / inputs["walk.slab_sd"]) ** 2
-                + dimensions * xp.log(stretch)
-                - inputs["trend.count"] * xp.log(step_sd)
+                + dimensions * logs[:, 0]
+                - inputs["trend.count"] * logs[:, 1]
                 - 0.5 * inputs["trend.squares"] / step_sd**2
             )
 
-        stretch = xp.ones_like(sigma_mu)
-        current = log_density(stretch, sigma_mu)
-        for _ in range(_TRADES):
-            z = normal(chains, 2)
-            new_stretch = stretch * xp.exp(_STRETCH * z[:, 0])
-            new_sigma_mu = sigma_mu * xp.exp(_ALONG * z[:, 0] + _ALONE * z[:, 1])
-            proposed = log_density(new_stretch, new_sigma_mu)
-            taken = accept(chains, "trend against volatility", proposed - current)
-            stretch = xp.where(taken, new_stretch, stretch)
-            sigma_mu = xp.where(taken, new_sigma_mu, sigma_mu)
-            current = xp.where(taken, proposed, current)
+        z = normal(chains, 2 * _TRADES).reshape(-1, _TRADES, 1, 2)
+        steps = (chains.constant(_TRADE_ROOT)[:, None] * z).sum(axis=3)
+        logs, _ = metropolis_moves(
+            chains,
+            "trend against volatility",
+            xp.stack([xp.zeros_like(sigma_mu), xp.log(sigma_mu)], axis=1),
+            log_density,
+            lambda old, move: (old + steps[:, move], 0.0),
+            _TRADES,
+        )
+        stretch, sigma_mu = xp.exp(logs[:, 0]), xp.exp(logs[:, 1])
         return sigma_mu, Volatility(
             stretch * volatility.step_sd,
             pivot + stretch[:, None] * first,

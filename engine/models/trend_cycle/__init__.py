@@ -6,7 +6,7 @@
 
 The trends are random walks, potential output with the drift growth[t]; the gap is an AR(2) and
 temporary inflation an AR(1). The two slopes, growth and the five shocks' log volatilities are each
-a constant or a random walk, and the sampler searches over those eight choices.
+a constant or a random walk, and the sampler can search over all eight choices.
 """
 
 from collections.abc import Callable, Mapping
@@ -21,16 +21,14 @@ from ....storage.datasets import us_quarterly
 from ....storage.run_layout import Variable
 from ...blocks.adaptive import AdaptiveMetropolis
 from ...model import Arrays, Schedule
+from ...prediction import Draws, Forecast, Variates
+from .collapsed import Collapsed
+from .forecast import forecast
+from .parameters import Parameters
 from .prior import COMPONENTS, ROLES, SLOPES, TRENDS, VOLATILITIES, TrendCyclePrior
+from .rivals import first_reference, swap_okun_and_growth
 from .steps import Steps
-from .systems import (
-    INFLATION_STATES,
-    OKUN_STATES,
-    REAL_STATES,
-    inflation_system,
-    okun_system,
-    real_system,
-)
+from .systems import ECONOMY, INFLATION, OKUN
 
 
 class TrendCycle(TrendCyclePrior):
@@ -39,7 +37,7 @@ class TrendCycle(TrendCyclePrior):
     name = "trend-cycle"
     title = "Trends and cycle in output, inflation and unemployment"
     headline = ("cycle", "trend", "growth", "slope", "shock_sd")
-    schedule = Schedule(chains=4, burn=400, draws=800, thin=2)
+    schedule = Schedule(chains=4, burn=500, draws=1000, thin=3)
     variables: ClassVar = {
         "included": Variable(("component",), "Whether a slope, growth or a volatility varies"),
         "step_sd": Variable(("component",), "Step s.d. of a slope, growth or a log volatility"),
@@ -48,43 +46,56 @@ class TrendCycle(TrendCyclePrior):
         "gap_ar": Variable(("gap_term",), "AR coefficient of the output gap"),
         "inflation_ar": Variable(("inflation_term",), "AR coefficient in inflation"),
         "trend": Variable(("date", "permanent"), "Potential output, trend inflation and the NAIRU"),
-        "cycle": Variable(("date", "transitory"), "The output gap and temporary inflation"),
+        "cycle": Variable(
+            ("date", "transitory"), "The output gap and temporary inflation", whole=True
+        ),
         "growth": Variable(("date",), "Growth of potential output, per period"),
         "slope": Variable(("date", "curve"), "Slope of the Phillips curve and of Okun's law"),
         "shock_sd": Variable(("date", "shock"), "Standard deviation of a component's shock"),
     }
 
     def sweep(self, chains: Chains, inputs: Arrays, state: Arrays) -> Arrays:
-        steps = Steps(chains, inputs, dict(state))
-        new, searching = steps.state, not self.constant_trend_volatility
+        new, varying = dict(state), self._varying
+        if chains.every(2):
+            swap_okun_and_growth(Steps(chains, inputs, new))
 
-        # Potential output, growth, the NAIRU and the gap, given the slopes.
-        steps.move_real_parameters(moves=3)
-        steps.move_step("growth", real_system, place=1, moves=1)
-        steps.move_volatilities(["potential", "nairu"] * searching + ["gap"], real_system)
-        new.update(zip(REAL_STATES, steps.draw_states(real_system), strict=True))
+        # Each system's parameters move with its states integrated out, and then the states do.
+        economy = Collapsed(chains, inputs, new, ECONOMY)
+        economy.move_parameters("real parameters", self._blocks["real parameters"], moves=5)
+        economy.move_step("growth", moves=2)
+        for name in (name for name in varying if VOLATILITIES[name] != "inflation"):
+            economy.move_volatility(name, moves=1)
+        economy.draw_states()
 
-        # Okun's law, given the gap.
-        steps.move_step("okun", okun_system, place=0, moves=1)
-        new.update(zip(OKUN_STATES, steps.draw_states(okun_system), strict=True))
+        okun = Collapsed(chains, inputs, new, OKUN)
+        okun.move_step("okun", moves=2)
+        okun.draw_states()
 
-        # The Phillips curve, given the gap.
-        steps.move_inflation_parameters(moves=1)
-        steps.move_step("phillips", inflation_system, place=0, moves=1)
-        if self.forward:
-            if searching:
-                steps.move_amplitude("trend_inflation", inflation_system, moves=3)
-            steps.move_volatilities(
-                ["trend_inflation"] * searching + ["temporary"] * 2, inflation_system
-            )
-            new.update(zip(INFLATION_STATES, steps.draw_states(inflation_system), strict=True))
-        else:
-            paths = steps.draw_states(inflation_system)
-            new["phillips.path"], new["inflation_ar"] = paths[0], paths[1:, :, 0].swapaxes(0, 1)
+        phillips = Collapsed(chains, inputs, new, INFLATION)
+        phillips.move_parameters("inflation parameters", self._blocks["inflation parameters"], 2)
+        phillips.move_step("phillips", moves=1)
+        for name in (name for name in varying if VOLATILITIES[name] == "inflation"):
+            phillips.move_amplitude(name, moves=2)
+            phillips.move_volatility(name, moves=2)
+        phillips.draw_states()
 
-        for name in self.present(VOLATILITIES):
-            steps.draw_volatility(name, self.mixture)
+        for name in varying:
+            rounds = 1 if name in TRENDS else 2
+            Steps(chains, inputs, new).draw_volatility(name, self.mixture, rounds)
         return new
+
+    @property
+    def _varying(self) -> list[str]:
+        """The volatilities that may vary."""
+        held = TRENDS if self.constant_trend_volatility else ()
+        return [name for name in self.present(VOLATILITIES) if name not in held]
+
+    @property
+    def _blocks(self) -> dict[str, list[str]]:
+        """The entries of the state that move together, by adaptive Metropolis."""
+        real = ["gap_ar", "output.noise", "unemployment.noise", "potential.path", "nairu.path"]
+        forward = ["inflation_ar", "trend_inflation.path"] if self.forward else []
+        return {"real parameters": real, "inflation parameters": ["inflation.noise", *forward]}
 
     def start(self, chains: Chains, inputs: Arrays) -> Arrays:
         """Free indicators are on in some chains and off in others, with walks from their prior."""
@@ -98,9 +109,9 @@ class TrendCycle(TrendCyclePrior):
             walk = normal(chains, zeros.shape[1]).cumsum(axis=1) * state[f"{name}.step"][:, None]
             state[f"{name}.path"] = inputs[f"{name}.mean"][:, None] + walk
         state |= dict.fromkeys(self.present([*VOLATILITIES, "gap_before"]), zeros)
-        for name in self.present(VOLATILITIES):
+        for name in self._varying:
             state |= {f"{name}.log_blur": zeros[:, 0], f"{name}.information": zeros + 0.5}
-        # With no slope, the first gap owes nothing to the missing trend in inflation.
+        # The prior's slope can be far too steep, and would bend the first gap to fit inflation.
         state["phillips.path"] = zeros
         # Any sum in (-1, 1) is stationary with a second lag in (-1, 0].
         total, second = inputs["gap_ar.mean"][:, 1], -0.35 + 0.3 * xp.tanh(z[:, 3])
@@ -109,13 +120,10 @@ class TrendCycle(TrendCyclePrior):
         state["inflation_ar"] = inputs["inflation_ar.mean"][:, None] * (
             0.8 + 0.2 * xp.tanh(z[:, 4:5]) + chains.constant([0.0] * lags)
         )
-        for name, value, spread in (
-            ("real", steps.real_parameters(), [0.06, 0.01, 0.1, 0.05]),
-            ("inflation", steps.inflation_parameters(), [0.05] * (1 + self.forward)),
-        ):
-            mover = AdaptiveMetropolis(chains, f"{name} parameters")
-            state |= mover.start(value, chains.constant(spread))
-        return state
+        for block, keys in self._blocks.items():
+            parameters = Parameters(steps, keys)
+            state |= AdaptiveMetropolis(chains, block).start(parameters.value, parameters.spread)
+        return state | first_reference(steps)
 
     def record(
         self, chains: Chains, inputs: Arrays, state: Arrays
@@ -145,8 +153,12 @@ class TrendCycle(TrendCyclePrior):
             "shock_sd": lambda: xp.exp(stacked(self.present(VOLATILITIES), ".path")),
         }
 
+    def forecast(self, draws: Draws, horizon: int, random: Variates) -> Forecast:
+        return forecast(draws, horizon, random, self.forward)
+
     @classmethod
     def examples(cls) -> list[tuple[Self, pd.DataFrame]]:
         series = ["output=GDPC1:log100", "inflation=PCEPILFE:dlog400", "UNRATE"]
         data = us_quarterly(series, start="1970Q1", end="1975Q4")
-        return [(cls(phillips_curve="backward", slack="unemployment"), data), (cls(), data)]
+        backward = cls(phillips_curve="backward", slack="unemployment")
+        return [(backward, data), (cls(constant_trend_volatility=False), data)]

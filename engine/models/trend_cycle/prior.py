@@ -10,7 +10,7 @@ import pandas as pd
 from ....storage.errors import InputError
 from ...blocks.volatility import MIXTURE_HELP, OFFSET_HELP, Mixture, offsets
 from ...model import Model, Problem
-from ...samples import common_sample, lagged
+from ...samples import cyclical_changes, lagged, missing_notes, open_sample, require_complete
 from ...settings import prior, structural
 
 ROLES = ("output", "inflation", "unemployment")
@@ -50,6 +50,10 @@ THESIS_PRIOR: dict[str, Any] = {
 # `_typical_change` of the US series for which those priors were chosen.
 _US_CHANGES = (0.61, 0.64, 0.23)
 _FEWEST_DATES = 12
+_SLOW_SEARCH = (
+    "A search over the trends' volatilities has several modes, and seldom converges in the default "
+    "schedule. Raise --thin and --burn, or fix some indicators, until R-hat passes."
+)
 
 
 def _scaled(description: str, **limits: Any) -> Any:
@@ -62,7 +66,7 @@ def _inclusion(what: str) -> Any:
 
 def _typical_change(sample: pd.DataFrame) -> pd.Series:
     """The mean absolute deviation of the changes, which a few wild dates hardly move."""
-    changes = sample.diff().iloc[1:]
+    changes = cyclical_changes(sample)
     return (changes - changes.median()).abs().mean()
 
 
@@ -84,7 +88,7 @@ class TrendCyclePrior(Model):
     include_gap: float | None = _inclusion("the output gap's volatility varies")
     include_temporary: float | None = _inclusion("temporary inflation's volatility varies")
     constant_trend_volatility: bool = structural(
-        False, "holds all three trends' volatilities constant, and saves the moves that they need"
+        True, "holds the three trends' volatilities constant; false searches over them, slowly"
     )
     slab_variance: float = prior(1.0, "A0, a factor on every step s.d.'s prior variance", gt=0)
 
@@ -137,16 +141,18 @@ class TrendCyclePrior(Model):
         sample = self._checked(data, spent)
         scale = dict(zip(ROLES, _typical_change(sample).to_numpy() / _US_CHANGES, strict=True))
         dated = {role: sample.to_numpy()[spent:, i] for i, role in enumerate(ROLES)}
-        first = np.array([dated[role][0] for role in ROLES])
+        first = sample.iloc[spent:].bfill().to_numpy()[0]
         terms = ["temporary"]
+        fixed: dict[str, Any] = {}
         if not self.forward:
+            fixed["recent"] = sample.to_numpy()[::-1, 1][:spent]
             # Lags that sum to one leave a regression of the change on the lags' differences.
             lags = lagged(sample.iloc[:, 1:2], spent)[0][:, 1:]
             dated["inflation"] = dated["inflation"] - lags[:, 0]
             dated["lags"] = lags[:, 1:] - lags[:, :1]
             terms = [f"L{lag}" for lag in range(1, spent + 1)]
         values = self._in_units(scale, sample.iloc[:, 0].diff().mean())
-        fixed = {
+        fixed |= {
             "trend.mean": first,
             "trend.sd": self.initial_variance**0.5 * np.array(list(scale.values())),
             "noise.belief": [values[f"{role}_noise"] for role in ROLES],
@@ -170,7 +176,8 @@ class TrendCyclePrior(Model):
             "gap_term": ["L1", "L1+L2"],
             "inflation_term": terms,
         }
-        return Problem(sample.index[spent:], labels, dated, fixed)
+        notes = missing_notes(sample) + (_SLOW_SEARCH,) * (not self.constant_trend_volatility)
+        return Problem(sample.index[spent:], labels, dated, fixed, notes=notes)
 
     def _checked(self, data: pd.DataFrame, spent: int) -> pd.DataFrame:
         if data.shape[1] != len(ROLES):
@@ -179,12 +186,11 @@ class TrendCyclePrior(Model):
                 f"the unemployment rate. The data have {data.shape[1]}; choose them with --series."
             )
         why = f"inflation_lags={spent} and " * bool(spent) + f"{_FEWEST_DATES} to estimate"
-        sample = common_sample(data, spent + _FEWEST_DATES, why)
-        for name, change in _typical_change(sample).items():
-            if change <= 1e-12 * sample[name].abs().max():
-                raise InputError(
-                    f"{name} is a straight line, so it has no cycle; give another series."
-                )
+        sample = open_sample(data, spent + _FEWEST_DATES, why)
+        if not self.forward:
+            require_complete(
+                sample.iloc[:, 1:2], ", and the backward-looking curve needs every one"
+            )
         return sample
 
     def _in_units(self, scale: dict[str, float], growth: float) -> dict[str, float]:
@@ -205,7 +211,8 @@ class TrendCyclePrior(Model):
         if self.constant_trend_volatility and name in TRENDS:
             if chance:
                 raise InputError(
-                    f"include_{name}={chance:g} contradicts constant_trend_volatility; unset one."
+                    f"include_{name}={chance:g} contradicts constant_trend_volatility; set that "
+                    "to false to let a trend's volatility vary."
                 )
             chance = 0.0
         own: dict[str, Any]

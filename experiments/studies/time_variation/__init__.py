@@ -49,8 +49,8 @@ def _cbo_nairu(path: Path) -> pd.Series:
 
 def carry_out(experiment: Experiment, files: Mapping[str, Path]) -> None:
     cbo_nairu = _cbo_nairu(files["nairu"]) if "nairu" in files else None
-    us, free = us_data(), TrendCycle(**THESIS_PRIOR, offset=0.001)
-    held = free.replace(constant_trend_volatility=True)
+    us, held = us_data(), TrendCycle(**THESIS_PRIOR, offset=0.001)
+    free = held.replace(constant_trend_volatility=False)
 
     def request(model: TrendCycle, draws: int, data: Any = us, **options: Any) -> Request:
         chains = 2 if experiment.quick else 4
@@ -59,21 +59,21 @@ def carry_out(experiment: Experiment, files: Mapping[str, Path]) -> None:
 
     runs = experiment.sample_together(
         {
-            "search": request(free, 900, sweep=GRID),
+            "search": request(free, 450, sweep=GRID),
             "unrestricted": request(
-                free.replace(inclusion=1), 400, thin=14, keep=[*PARAMETERS, "slope", "shock_sd"]
+                free.replace(inclusion=1), 400, thin=5, keep=[*PARAMETERS, "slope", "shock_sd"]
             ),
-            "measures": request(free, 700, pd.concat({name: us_data(name) for name in PRICES})),
-            "held": request(held, 450, sweep=GRID),
+            "measures": request(free, 400, pd.concat({name: us_data(name) for name in PRICES})),
+            "held": request(held, 250, sweep=GRID),
             "parsimonious": request(
                 held.replace(inclusion=1, include_phillips=0),
-                800,
+                600,
                 thin=3,
                 sweep={"discount": [free.discount, 0.0]},
                 keep=[name for name in free.variables if name != "included"],
             ),
-            "backward": request(free.replace(phillips_curve="backward"), 350, sweep=A0),
-            "unemployment-gap": request(held.replace(slack="unemployment"), 500),
+            "backward": request(free.replace(phillips_curve="backward"), 200, sweep=A0),
+            "unemployment-gap": request(held.replace(slack="unemployment"), 400),
         }
     )
     search, parsimonious, backward = runs["search"], runs["parsimonious"], runs["backward"]

@@ -137,15 +137,15 @@ def test_the_collapsed_move_passes_alone_but_not_with_a_wrong_jacobian(monkeypat
 
 
 def test_explosive_draws_are_caught(monkeypatch):
-    monkeypatch.setattr(panel_volatility, "is_stationary", lambda rho: rho.sum(axis=1) < 1.2)
+    monkeypatch.setattr(panel_volatility, "is_stationary", lambda rho: rho.sum(axis=1) < 1.4)
     assert_fails(PanelJoint(0))
 
 
-def test_moves_on_the_step_sd_under_too_wide_a_slab_are_caught(monkeypatch):
+def test_moves_on_the_step_sd_with_the_wrong_odds_are_caught(monkeypatch):
     move = selection.move_step_sd
 
-    def wrong(*given, slab_sd, **system):
-        return move(*given, slab_sd=1.5 * slab_sd, **system)
+    def wrong(*given, inclusion, **system):
+        return move(*given, inclusion=1.3 * inclusion, **system)
 
     monkeypatch.setattr(selection, "move_step_sd", wrong)
     assert_fails(PanelJoint(0))

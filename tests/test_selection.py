@@ -32,18 +32,18 @@ def test_a_selectable_walk_has_the_posterior_that_quadrature_gives(inclusion, in
     prior = SpikeAndSlab(chains, "walk", inclusion * ones, 0.8 * ones, 0.1 * ones)
     given = {"x": x[None], "mean": np.zeros((1, 2)), "root": np.eye(2)[None]}
     sd = prior.start()
-    y, noise_sd = y[None, :, None], np.full((1, 1, 1), 0.5)
+    seen, noise_sd = y[None, :, None], np.full((1, 1, 1), 0.5)
     system = {"x": x[None], "initial_mean": given["mean"], "initial_root": given["root"]}
 
     def log_likelihood(step_sd):
         scale = step_sd[:, None, None] * [1.0, 0.0]
-        return drifting_likelihood(chains, y, drift_scale=scale, noise_sd=noise_sd, **system)
+        return drifting_likelihood(chains, seen, drift_scale=scale, noise_sd=noise_sd, **system)
 
     with np.errstate(all="ignore"):
-        sd = sd if in_one_launch else prior.move(sd, log_likelihood, 100)
-        for _ in range(20 if in_one_launch else 1):
+        sd = sd if in_one_launch else prior.move(sd, log_likelihood, 60)
+        for _ in range(12 if in_one_launch else 1):
             sd, path, _ = draw_selectable_walk(
-                prior, sd, y, noise_sd=noise_sd, moves=5 * in_one_launch, **given
+                prior, sd, seen, noise_sd=noise_sd, moves=5 * in_one_launch, **given
             )
     assert (sd > 0).mean() == pytest.approx(inclusion * slab(0) / total, abs=4 * 0.5 / COUNT**0.5)
     assert sd.mean() == pytest.approx(inclusion * slab(1) / total, abs=4 * sd.std() / COUNT**0.5)

@@ -60,7 +60,7 @@ def correlated_steps(cov: Floats, random: Variates, horizon: int) -> Floats:
 def walk_on(last: Floats, step_sd: Floats, random: Variates, horizon: int) -> Floats:
     """(draw, horizon, k): independent random walks from `last`. Both arguments are (draw, k)."""
     steps = step_sd[:, None] * random.normal(horizon, last.shape[1])
-    return last[:, None] + steps.cumsum(axis=1)
+    return np.asarray(last[:, None] + steps.cumsum(axis=1))
 
 
 def linear_forecast(

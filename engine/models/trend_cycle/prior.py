@@ -141,7 +141,7 @@ class TrendCyclePrior(Model):
         sample = self._checked(data, spent)
         scale = dict(zip(ROLES, _typical_change(sample).to_numpy() / _US_CHANGES, strict=True))
         dated = {role: sample.to_numpy()[spent:, i] for i, role in enumerate(ROLES)}
-        first = sample.iloc[spent:].bfill().to_numpy()[0]
+        first = sample.bfill().ffill().to_numpy()[spent]
         terms = ["temporary"]
         fixed: dict[str, Any] = {}
         if not self.forward:

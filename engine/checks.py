@@ -1,15 +1,19 @@
 """Seeded runs of every primitive and every model, by which engines are compared."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from ..gpu_kernels.cuda_copy import COPY
 from ..gpu_kernels.engine import Engine, Rehearsal
 from ..gpu_kernels.exercises import exercises
+from ..gpu_kernels.extremes import extremes
 from ..gpu_kernels.signature import Variant
+from ..storage.datasets import us_quarterly
 from .cases import Case, expand
 from .models import BUILT_IN
+from .models.tvp_var import TVPVAR
 from .tile import Floats, Segment, Tile
 
 TOLERANCE = 1e-7
@@ -45,13 +49,31 @@ def checks() -> dict[str, Check]:
     return {exercise.name: exercise.run for exercise in exercises()} | model_checks()
 
 
+def extreme_checks() -> dict[str, Check]:
+    """Sizes at which a GPU's teams and memory work in other ways. Only that engine needs them."""
+    data = us_quarterly(["GDPC1:dlog400", "PCECTPI:dlog400", "UNRATE", "FEDFUNDS"], start=1960)
+    cases = expand(TVPVAR(), data.iloc[:52], {}, [])
+    four_series = {"tvp-var with four series": functools.partial(_run_model, cases)}
+    return {exercise.name: exercise.run for exercise in extremes()} | four_series
+
+
+def _variants(chosen: Mapping[str, Check]) -> list[Variant]:
+    rehearsal = Rehearsal()
+    for check in chosen.values():
+        check(rehearsal)
+    return list(rehearsal.variants)
+
+
 @functools.cache
 def shipped_variants() -> list[Variant]:
     """Every kernel, at the sizes of the exercises and of the models' examples."""
-    rehearsal = Rehearsal()
-    for check in checks().values():
-        check(rehearsal)
-    return list(rehearsal.variants)
+    return _variants(checks())
+
+
+@functools.cache
+def cuda_variants() -> list[Variant]:
+    """Those, the extremes, and the kernel that only the GPU has."""
+    return list(dict.fromkeys([*shipped_variants(), *_variants(extreme_checks()), COPY]))
 
 
 def disagreement(found: Sequence[Floats], expected: Sequence[Floats]) -> float:

@@ -27,6 +27,18 @@ class Segment:
     chains: range
 
 
+def halves(segments: Sequence[Segment]) -> list[list[Segment]]:
+    """The same chains as two tiles, for when one does not fit the memory."""
+    left = sum(len(segment.chains) for segment in segments) // 2
+    parts: list[list[Segment]] = [[], []]
+    for segment in segments:
+        for part, own in zip(parts, (segment.chains[:left], segment.chains[left:]), strict=True):
+            if own:
+                part.append(Segment(segment.number, segment.case, own))
+        left = max(0, left - len(segment.chains))
+    return parts
+
+
 @dataclass(frozen=True)
 class StateShape:
     """How a chain's state lies in a checkpoint: its failure, its tallies, then its arrays."""
@@ -66,27 +78,23 @@ class Tile:
 
     def start(self) -> None:
         self.chains.begin(0)
-        with np.errstate(all="ignore"):
-            self._settle(self.model.start(self.chains, self.inputs))
+        with self.engine.computing():
+            state = self.model.start(self.chains, self.inputs)
+            self.state = {name: self.engine.settle(array) for name, array in state.items()}
 
     def sweep(self, burn: int = 0) -> None:
         self.sweeps += 1
         self.chains.warming_up = self.sweeps <= burn
         self.chains.settling = self.sweeps <= burn // 2
         self.chains.begin(self.sweeps)
-        with np.errstate(all="ignore"):
-            self._settle(self._sweep(self.state))
-            sound = (self.failed_at > 0) | self.engine.finite(self.state.values())
-        self.failed_at = self.chains.xp.where(sound, self.failed_at, float(self.sweeps))
-
-    def _settle(self, state: Arrays) -> None:
-        self.state = {name: self.engine.settle(array) for name, array in state.items()}
+        with self.engine.computing():
+            self.state = self.engine.end_sweep(self._sweep(self.state), self.failed_at, self.sweeps)
 
     def record(self, names: Collection[str]) -> dict[str, Floats]:
         """The named variables on the host. A chain that has failed gives NaN."""
         failed = self.engine.download(self.failed_at) > 0
         recorded = {}
-        with np.errstate(all="ignore"):
+        with self.engine.computing():
             values = self.model.record(self.chains, self.inputs, self.state)
             for name in names:
                 source = values[name if name in self.model.variables else name.removeprefix(FINAL)]

@@ -84,6 +84,13 @@ class Chains:
 
         self.compute(add, self.counts(step), accepted)
 
+    def recount(self, step: str, counts: Array) -> None:
+        """Replaces a step's counts; in place only where a `Replay` may hold their address."""
+        if self.engine.replays:
+            self.compute(np.copyto, self.counts(step), counts)
+        else:
+            self.tallies[step] = counts
+
     def counts(self, step: str) -> Array:
         if step not in self.tallies:
             self.tallies[step] = self.engine.upload(np.zeros((self.count, 2)))
@@ -96,6 +103,13 @@ class Chains:
         if key not in self.cache:
             self.cache[key] = self.engine.upload(array[None])
         return self._lasting(self.cache[key])
+
+    def once(self, name: str, function: Callable[[Array], Array], given: Array) -> Array:
+        """function(given) for an input that no sweep changes, computed only once."""
+        key = ("once", name)
+        if key not in self.cache or self.cache[key][0] is not given:
+            self.cache[key] = given, function(given)
+        return self._lasting(self.cache[key][1])
 
     def side_by_side(self, arrays: Sequence[Array]) -> Array:
         """Joins arrays of (chain, date, few) on their last axis."""

@@ -46,7 +46,7 @@ class CompiledEngine(Engine):
     replays = True
 
     def __init__(self) -> None:
-        self._programs: dict[Variant, Program] = {}
+        self._programs: dict[tuple[Variant, int], Program] = {}
         self._locks: dict[Variant, threading.Lock] = {}
 
     def load(self, variant: Variant) -> Program:
@@ -61,11 +61,16 @@ class CompiledEngine(Engine):
     def scratch_copies(self, chains: int) -> int:
         raise NotImplementedError
 
+    def device(self) -> int:
+        """Which device is current, since a program and its limits belong to one."""
+        return 0
+
     def build(self, variant: Variant) -> Program:
+        key = variant, self.device()
         with self._locks.setdefault(variant, threading.Lock()):
-            if variant not in self._programs:
-                self._programs[variant] = self.load(variant)
-        return self._programs[variant]
+            if key not in self._programs:
+                self._programs[key] = self.load(variant)
+        return self._programs[key]
 
     def launch(self, kernel: Kernel, chains: Chains, arguments: Mapping[str, Any]) -> Any:
         # This runs a dozen times a sweep, so all that can be is done once, in `_plan`.

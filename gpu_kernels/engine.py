@@ -1,6 +1,7 @@
 """The interface of an engine, and the NumPy engine, which runs each primitive's twin."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,10 @@ class Engine:
     def launch(self, kernel: Kernel, chains: Chains, arguments: Mapping[str, Any]) -> Any:
         raise NotImplementedError
 
+    def computing(self) -> AbstractContextManager[Any]:
+        """Goes around array operations: NaN is silent, and a device's fault is an EngineError."""
+        return np.errstate(all="ignore")
+
     def build(self, variant: Variant) -> object:
         """Makes a kernel ready ahead of its first launch."""
         return None
@@ -51,10 +56,14 @@ class Engine:
         columns = [array[:, :, i] for array in arrays for i in range(array.shape[2])]
         return np.array(columns).transpose(1, 2, 0)
 
-    def finite(self, arrays: Iterable[Array]) -> Array:
-        """(chain,): whether the sum of a chain's squares is finite, for settled arrays."""
-        rows = (array.reshape(len(array), -1) for array in arrays)
-        return np.isfinite(sum(np.vecdot(row, row) for row in rows))
+    def end_sweep(self, state: Mapping[str, Array], failed_at: Array, sweep: int) -> dict[str, Any]:
+        """The state, settled. A chain whose squares first overflow gets `sweep` in `failed_at`."""
+        settled = {name: self.settle(array) for name, array in state.items()}
+        rows = (array.reshape(len(array), -1) for array in settled.values())
+        sound = np.isfinite(sum(np.vecdot(row, row) for row in rows))
+        if not sound.all():
+            failed_at[~sound & (failed_at == 0)] = sweep
+        return settled
 
     def tile_bytes(self) -> int:
         """The memory that one tile of chains may use."""

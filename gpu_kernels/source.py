@@ -29,6 +29,15 @@ def _arguments(variant: Variant) -> str:
     )
 
 
+def _constants(values: Mapping[str, int]) -> list[str]:
+    return [f"constexpr int {name} = {int(value)};" for name, value in values.items()]
+
+
+def standalone(variant: Variant) -> str:
+    """A source that has its own arguments and entry points."""
+    return "\n".join([*_constants(dict(variant.constants)), _expanded(variant.signature.source)])
+
+
 def assemble(
     variant: Variant, dialect: Literal["host", "cuda"], machine: Mapping[str, int] | None = None
 ) -> str:
@@ -40,7 +49,7 @@ def assemble(
     }
     return "\n".join(
         [
-            *(f"constexpr int {name} = {int(value)};" for name, value in constants.items()),
+            *_constants(constants),
             _expanded(f"{dialect}_lanes.h"),
             _expanded("arrays.h"),
             _arguments(variant),

@@ -11,7 +11,7 @@ def accept(chains: Chains, step: str, log_ratio: Array) -> Array:
     A NaN ratio is taken, so that a numerical failure reaches the state and is reported.
     """
     accepted, counts = metropolis(chains, log_ratio, chains.counts(step))
-    chains.compute(chains.xp.copyto, chains.counts(step), counts)
+    chains.recount(step, counts)
     return chains.compute(lambda flags: flags > 0, accepted)
 
 

@@ -96,7 +96,6 @@ class Walk:
         return moved
 
     def draw_drift(self, path: Array) -> Array:
-        degrees = self.chains.compute(
-            lambda d, n: d + (n - 1.0), self.prior("degrees"), self.chains.length
-        )
-        return step_covariance_root(self.chains, path, self.prior("scale"), degrees)
+        chains = self.chains
+        degrees = chains.once(self.name, lambda d: d + (chains.length - 1.0), self.prior("degrees"))
+        return step_covariance_root(chains, path, self.prior("scale"), degrees)

@@ -23,6 +23,5 @@ DEVICE void run(const Args& args, Workspace& work, Tape) {
         }
         SYNC();
     }
-    FOR_TEAM_ROLLED(i, M)
-        for (int j = 0; j < M; ++j) args.product.put(work.sums[either(i, j)], i, j);
+    FOR_ROWS(i, M) FOR_TEAM_ROLLED(j, M) args.product.put(work.sums[either(i, j)], i, j);
 }

@@ -4,20 +4,15 @@
 
 constexpr bool IN_SHARED = TEAM > 1 && sizeof(Workspace) <= SHARED_BYTES;
 constexpr long long GLOBAL_REALS = TEAM > 1 && !IN_SHARED ? sizeof(Workspace) / sizeof(real) + 1 : 0;
-constexpr int BLOCK = TEAM > 1 ? TEAM : 64;
+constexpr int BLOCK = TEAM > 1 ? TEAM : 32;  // small blocks spread few chains over many processors
+constexpr int CHAINS_PER_BLOCK = BLOCK / TEAM;
+constexpr long long SHARED = IN_SHARED ? sizeof(Workspace) : 0;
+#include "cuda_facts.h"
 
 extern __shared__ double shared_memory[];
 
-extern "C" __global__ void manychain_describe(long long* facts) {
-    facts[0] = sizeof(Launch);
-    facts[1] = GLOBAL_REALS;
-    facts[2] = TAPE;
-    facts[3] = BLOCK;
-    facts[4] = BLOCK / TEAM;
-    facts[5] = IN_SHARED ? sizeof(Workspace) : 0;
-}
-
-extern "C" __global__ void __launch_bounds__(BLOCK) manychain_run(const Launch launch) {
+// Unless told that one block at a time will do, the compiler spills registers to make room for more.
+extern "C" __global__ void __launch_bounds__(BLOCK, 1) manychain_run(const Launch launch) {
     if constexpr (TEAM > 1) {
         const long long chain = blockIdx.x;
         real* scratch = launch.scratch + chain * (GLOBAL_REALS + TAPE * (launch.dates + 1));

@@ -4,10 +4,17 @@
 #define DEVICE static __device__ __forceinline__
 #define METHOD __device__ __forceinline__
 #define PRAGMA(text) _Pragma(#text)
-#define UNROLL_BY(count) PRAGMA(unroll(count))
+// These counts suit the CPU. Here they would unroll the inner loop of a triangle before its length
+// is known, and so push its arrays from registers into local memory.
+#define UNROLL_BY(count)
+#define GPU_UNROLL_BY(count) PRAGMA(unroll(count))
 #define UNROLL _Pragma("unroll")
 #define TEAM_RANK (TEAM > 1 ? (int)threadIdx.x : 0)
-#define FOR_TEAM_ROLLED(i, count) for (int i = TEAM_RANK; i < (count); i += TEAM)
+// Every member makes the same number of passes, so the compiler sees when that is just one.
+#define FOR_TEAM_ROLLED(i, count)                                \
+    for (int i##_base = 0; i##_base < (count); i##_base += TEAM) \
+        if (const int i = i##_base + TEAM_RANK; i >= (count)) {  \
+        } else
 #define FOR_TEAM(i, count) FOR_TEAM_ROLLED(i, count)
 #define EACH(n, count) UNROLL for (int n = 0; n < (count); ++n)
 #define SYNC() do { if (TEAM > 1) __syncthreads(); } while (0)
@@ -18,6 +25,7 @@ __host__ __device__ constexpr int team_for(int states) {
     return states <= SOLO_STATES ? 1 : states <= 32 ? 32 : states <= 64 ? 64 : 128;
 }
 
+constexpr bool ON_GPU = true;
 constexpr int INTERLEAVE = 1;
 
 typedef double real;
@@ -32,15 +40,18 @@ DEVICE int largest(real x) { return (int)x; }
 DEVICE word to_word(real whole) { return (word)whole; }
 DEVICE real from_bits(word bits) { return __longlong_as_double((long long)bits); }
 DEVICE word widening_product(word a, unsigned factor) { return (word)(unsigned)a * factor; }
-DEVICE real log_positive(real x) { return log(x); }
+
+// Inlined at every use, these two would be a third of a kernel's code.
+static __device__ __noinline__ real log_positive(real x) { return log(x); }
+static __device__ __noinline__ real small_sinpi(real x) { return sinpi(x); }
 
 #define IN_PLACE(plural, function) \
     template <int COUNT>           \
     DEVICE void plural(real* x) { EACH(n, COUNT) x[n] = function(x[n]); }
 IN_PLACE(exps, exp)
 IN_PLACE(quick_exp2s, exp2)
-IN_PLACE(logs_of_positives, log)
-IN_PLACE(small_sinpis, sinpi)
+IN_PLACE(logs_of_positives, log_positive)
+IN_PLACE(small_sinpis, small_sinpi)
 
 struct Address {
     double* origin;

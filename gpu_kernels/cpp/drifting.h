@@ -128,8 +128,7 @@ DEVICE void advance(const Args& args, Walk& walk, int t, mask inside, Tape steps
     if constexpr (M % ROWS > 0) advance_rows<M % ROWS>(walk, 0);
     if constexpr (M >= ROWS) {
         constexpr int TILES = M / ROWS;
-        UNROLL_BY(M <= 8 ? 8 : 1)
-        for (int tile = TEAM_RANK; tile < TILES; tile += TEAM) advance_rows<ROWS>(walk, M % ROWS + tile * ROWS);
+        UNROLL_BY(M <= 8 ? 8 : 1) FOR_TEAM_ROLLED(tile, TILES) advance_rows<ROWS>(walk, M % ROWS + tile * ROWS);
     }
     SYNC();
 }

@@ -10,6 +10,7 @@
 #define UNROLL_BY(count) PRAGMA(GCC unroll(count))
 #endif
 #define UNROLL UNROLL_BY(32)
+#define GPU_UNROLL_BY(count)
 // Only small loops are unrolled whole: a date's work must fit the CPU's cache of decoded code.
 #define FOR_TEAM(i, count) UNROLL_BY(count <= 8 ? 8 : 1) for (int i = 0; i < (count); ++i)
 #define FOR_TEAM_ROLLED(i, count) for (int i = 0; i < (count); ++i)
@@ -18,6 +19,7 @@
 #define TEAM_RANK 0
 #define IS_LEADER true
 
+constexpr bool ON_GPU = false;
 constexpr int team_for(int) { return 1; }
 
 #ifdef __AVX2__

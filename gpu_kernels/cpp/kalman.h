@@ -138,7 +138,7 @@ DEVICE void smoothing_errors(Filter& filter, const real* pull, Tape record, real
 
 // Zeros at the dates that no lane's sample reaches.
 DEVICE void clear_states_from(const Args& args, int first) {
-    for (int t = first; t < args.dates; ++t)
+    GPU_UNROLL_BY(1) for (int t = first; t < args.dates; ++t)
         FOR_TEAM_ROLLED(i, M) {
             args.path.put(splat(0.0), t, i);
             args.filtered_mean.put(splat(0.0), t, i);

@@ -15,7 +15,7 @@ struct Mixture {
 
     METHOD explicit Mixture(const Args& args) {
         for (int e = 0; e < N; ++e) offset[e] = args.offset(e);
-        for (int j = J - 1; j >= 0; --j) {
+        GPU_UNROLL_BY(1) for (int j = J - 1; j >= 0; --j) {
             const real variance = args.table(j, 2);
             mean[j] = args.table(j, 1);
             sd[j] = sqrt(variance);
@@ -59,7 +59,7 @@ DEVICE void run(const Args& args, Workspace&, Tape) {
             log_square[n] = select(square[n] < 1e-300, -infinity(), log_square[n] + 0.0 * square[n]);
             x[n] = select(seen[n], log_square[n] - x[n], 0.0);
         }
-        UNROLL_BY(1) for (int j = 0; j < J - 1; ++j) {
+        UNROLL_BY(1) GPU_UNROLL_BY(1) for (int j = 0; j < J - 1; ++j) {
             real density[BATCH];
             EACH(n, BATCH) density[n] = maximum(splat(-1000.0), mixture.exponent(j, x[n]));
             quick_exp2s<BATCH>(density);

@@ -1,21 +1,25 @@
 // Symmetric and lower-triangular matrices, stored row by row up to the diagonal.
 
 #define TRIANGLE(size) ((size) * ((size) + 1) / 2)
+// A loop around a team's loop. A GPU thread that is alone unrolls it, to keep its arrays in registers.
+#define FOR_ROWS(i, count) GPU_UNROLL_BY(TEAM > 1 ? 1 : count) for (int i = 0; i < (count); ++i)
 
 DEVICE int lower(int row, int column) { return TRIANGLE(row) + column; }
 DEVICE int either(int i, int j) { return i >= j ? lower(i, j) : lower(j, i); }
 
+// A team goes along each row together, so that its accesses to global memory coalesce.
 template <int SIZE, class Matrix>
 DEVICE void load_lower(real* packed, const Matrix& matrix) {
-    FOR_TEAM_ROLLED(i, SIZE)
-        for (int j = 0; j <= i; ++j) packed[lower(i, j)] = matrix(i, j);
+    SYNC();
+    FOR_ROWS(i, SIZE) FOR_TEAM_ROLLED(j, i + 1) packed[lower(i, j)] = matrix(i, j);
     SYNC();
 }
 
 template <int SIZE, class Matrix>
 DEVICE void store_lower(const Matrix& matrix, const real* packed) {
-    FOR_TEAM_ROLLED(i, SIZE)
-        for (int j = 0; j < SIZE; ++j) matrix.put(j <= i ? packed[lower(i, j)] : splat(0.0), i, j);
+    SYNC();
+    FOR_ROWS(i, SIZE) FOR_TEAM_ROLLED(j, SIZE) matrix.put(j <= i ? packed[lower(i, j)] : splat(0.0), i, j);
+    SYNC();
 }
 
 DEVICE real dot(const real* a, const real* b, int count) {
@@ -27,7 +31,7 @@ DEVICE real dot(const real* a, const real* b, int count) {
 // Replaces L by L L'. A row of the product needs no row of L below it, so work upwards.
 template <int SIZE>
 DEVICE void square_in_place(real* packed, real* spare_row) {
-    for (int i = SIZE - 1; i >= 0; --i) {
+    GPU_UNROLL_BY(TEAM > 1 ? 1 : SIZE) for (int i = SIZE - 1; i >= 0; --i) {
         FOR_TEAM_ROLLED(j, i + 1) spare_row[j] = dot(packed + lower(i, 0), packed + lower(j, 0), j + 1);
         SYNC();
         FOR_TEAM_ROLLED(j, i + 1) packed[lower(i, j)] = spare_row[j];
@@ -39,7 +43,7 @@ DEVICE void square_in_place(real* packed, real* spare_row) {
 // If SINGULAR, a pivot that is zero to rounding gives a zero column instead.
 template <int SIZE, bool SINGULAR>
 DEVICE void cholesky_in_place(real* packed, real* spare_row) {
-    for (int j = 0; j < SIZE; ++j) {
+    FOR_ROWS(j, SIZE) {
         const real diagonal = packed[lower(j, j)];
         FOR_TEAM_ROLLED(k, SIZE - j) {
             const int i = j + k;

@@ -6,7 +6,7 @@
 #include "drifting.h"
 
 // A tile of a product with the drift: so many rows of it, for so many dates.
-constexpr int TILE_ROWS = TEAM > 1 || INTERLEAVE == 1 ? 1 : 3, TILE_DATES = INTERLEAVE == 1 ? 1 : 4;
+constexpr int TILE_ROWS = INTERLEAVE == 1 ? 1 : 3, TILE_DATES = INTERLEAVE == 1 ? 1 : 4;
 
 struct Smoother {
     const Args& args;
@@ -50,11 +50,27 @@ struct Smoother {
                 step(when[d])[first + r] = ROOT ? select(inside(when[d]), sums[r][d], 0.0) : sums[r][d];
     }
 
+    // The same for a team, which takes one date at a time so that its accesses to the tape coalesce.
+    template <bool ROOT>
+    METHOD void multiply_together() const {
+        GPU_UNROLL_BY(1) for (int t = 1; t < dates; ++t) {
+            const Tape factors = ROOT ? step(t) : record(t);
+            FOR_TEAM_ROLLED(i, M) {
+                real sum = SIMULATE && !ROOT ? step(t)[i] : splat(0.0);
+                for (int j = 0; j < (ROOT ? i + 1 : M); ++j) sum += walk.drift[either(i, j)] * factors[j];
+                walk.pull[i] = sum;
+            }
+            if (ROOT) SYNC();
+            FOR_TEAM_ROLLED(i, M) step(t)[i] = walk.pull[i];
+        }
+        SYNC();
+    }
+
     // From the last rows up, since a row of the root needs no normal below it. A last tile that is
     // short of dates repeats one.
     template <bool ROOT>
-    METHOD void multiply() const {
-        FOR_TEAM_ROLLED(tile, (dates + TILE_DATES - 2) / TILE_DATES) {
+    METHOD void multiply_alone() const {
+        GPU_UNROLL_BY(1) for (int tile = 0; tile < (dates + TILE_DATES - 2) / TILE_DATES; ++tile) {
             int when[TILE_DATES];
             UNROLL for (int d = 0; d < TILE_DATES; ++d) {
                 const int t = 1 + tile * TILE_DATES + d;
@@ -65,7 +81,12 @@ struct Smoother {
                     multiply_tile<ROOT, TILE_ROWS>(first, when);
             if constexpr (M % TILE_ROWS > 0) multiply_tile<ROOT, M % TILE_ROWS>(0, when);
         }
-        SYNC();
+    }
+
+    template <bool ROOT>
+    METHOD void multiply() const {
+        if constexpr (TEAM > 1) multiply_together<ROOT>();
+        else multiply_alone<ROOT>();
     }
 
     METHOD real filter() const {
@@ -75,23 +96,29 @@ struct Smoother {
         return forward(args, walk, steps, records);
     }
 
+    METHOD void add_pull(int t, int i, real regressor, real error) const {
+        // A regressor may be missing where its observation is.
+        const real pull = walk.pull[i] += select(error == 0.0, 0.0, regressor * error);
+        record(t)[i] = SCALED ? pull * drift_scale(args, t, i, inside(t)) : pull;
+        if (!DENSE) step(t)[i] = SIMULATE ? step(t)[i] + record(t)[i] : record(t)[i];
+    }
+
     // Leaves each date's pull r from the later data, scaled, at the head of its record.
     METHOD void pull_back() const {
         FOR_TEAM(i, M) walk.pull[i] = splat(0.0);
         SYNC();
         for (int t = dates - 1; t > 0; --t) {
             real x[K], errors[N];
-            load_regressors(args, t, inside(t), x);
+            if (TEAM == 1) load_regressors(args, t, inside(t), x);
             smoothing_errors(walk.filter, walk.pull, record(t), errors);
-            UNROLL for (int e = 0; e < N; ++e)
-                UNROLL for (int k = 0; k < K; ++k)
-                    if ((e * K + k) % TEAM == TEAM_RANK) {
-                        const int i = e * K + k;
-                        // A regressor may be missing where its observation is.
-                        const real pull = walk.pull[i] += select(errors[e] == 0.0, 0.0, x[k] * errors[e]);
-                        record(t)[i] = SCALED ? pull * drift_scale(args, t, i, inside(t)) : pull;
-                        if (!DENSE) step(t)[i] = SIMULATE ? step(t)[i] + record(t)[i] : record(t)[i];
-                    }
+            if constexpr (TEAM == 1) {
+                UNROLL for (int e = 0; e < N; ++e)
+                    UNROLL for (int k = 0; k < K; ++k) add_pull(t, e * K + k, x[k], errors[e]);
+            } else FOR_TEAM(i, M) {
+                real error = errors[0];
+                UNROLL for (int e = 1; e < N; ++e) error = i >= e * K ? errors[e] : error;
+                add_pull(t, i, args.x.given ? args.x(t, i % K) : splat(1.0), error);
+            }
             SYNC();
         }
     }

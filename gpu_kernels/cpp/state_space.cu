@@ -11,6 +11,10 @@ constexpr int NORMALS = S + N;
 constexpr int RECORD = UPDATE_RECORD + M + TRIANGLE(M);
 constexpr int TAPE = M + NORMALS + RECORD;  // the tape has one date to spare, for the first state
 
+// A GPU thread keeps a small system in registers, where only a dense product can reach it.
+constexpr bool IN_REGISTERS = ON_GPU && M * (M + S + N) <= 36;
+#define FOR_STATES(i, count) GPU_UNROLL_BY(IN_REGISTERS ? count : 1) FOR_TEAM_ROLLED(i, count)
+
 // System matrices are mostly zeros, which products skip without changing a bit of the result.
 template <int ROWS, int COLUMNS>
 struct Sparse {
@@ -19,11 +23,11 @@ struct Sparse {
 
     template <class Entry>
     METHOD void load(Entry entry) {
-        FOR_TEAM_ROLLED(i, ROWS) {
+        FOR_STATES(i, ROWS) {
             int count = 0;
             for (int j = 0; j < COLUMNS; ++j) {
                 values[i][j] = entry(i, j);
-                if (any(values[i][j] != 0.0)) columns[i][count++] = j;
+                if (!IN_REGISTERS && any(values[i][j] != 0.0)) columns[i][count++] = j;
             }
             counts[i] = count;
         }
@@ -36,7 +40,12 @@ struct Sparse {
     template <class Entry>
     METHOD real row_times(int i, Entry entry) const {
         real sum = splat(0.0);
-        for (int n = 0; n < counts[i]; ++n) sum += values[i][columns[i][n]] * entry(columns[i][n]);
+        if constexpr (IN_REGISTERS) {
+            UNROLL for (int j = 0; j < COLUMNS; ++j) sum += values[i][j] * entry(j);
+        } else {
+            GPU_UNROLL_BY(1)
+            for (int n = 0; n < counts[i]; ++n) sum += values[i][columns[i][n]] * entry(columns[i][n]);
+        }
         return sum;
     }
 };
@@ -52,7 +61,7 @@ struct Workspace {
 DEVICE void forecast(const Args& args, Workspace& work, int t, Tape normals) {
     Filter& filter = work.filter;
     work.design.follow(args.design, t, t == 0);
-    FOR_TEAM_ROLLED(i, M)
+    FOR_STATES(i, M)
         for (int e = 0; e < N; ++e)
             filter.gain[i][e] =
                 work.design.row_times(e, [&](int j) { return filter.covariance[either(i, j)]; });
@@ -71,9 +80,9 @@ DEVICE void advance(const Args& args, Workspace& work, int t, Tape normals) {
     Filter& filter = work.filter;
     work.transition.follow(args.transition, t, t == 1);
     work.loading.follow(args.shock_loading, t, t == 1);
-    FOR_TEAM_ROLLED(s, S) work.scale[s] = args.shock_sd.given ? args.shock_sd(t, s) : splat(1.0);
+    FOR_STATES(s, S) work.scale[s] = args.shock_sd.given ? args.shock_sd(t, s) : splat(1.0);
     SYNC();
-    FOR_TEAM_ROLLED(i, M) {
+    FOR_STATES(i, M) {
         real mean = args.state_intercept(t, i) +
                     work.transition.row_times(i, [&](int j) { return filter.mean[j]; });
         if (SIMULATE) mean += work.loading.row_times(i, [&](int s) { return work.scale[s] * normals[s]; });
@@ -83,7 +92,7 @@ DEVICE void advance(const Args& args, Workspace& work, int t, Tape normals) {
                 work.transition.row_times(i, [&](int k) { return filter.covariance[either(k, j)]; });
     }
     SYNC();
-    FOR_TEAM_ROLLED(i, M) {
+    FOR_STATES(i, M) {
         filter.mean[i] = filter.spare[i];
         for (int j = 0; j <= i; ++j)
             filter.covariance[lower(i, j)] =
@@ -96,9 +105,10 @@ DEVICE void advance(const Args& args, Workspace& work, int t, Tape normals) {
 }
 
 DEVICE void finish_update(const Args& args, Filter& filter, Tape moments) {
-    FOR_TEAM_ROLLED(i, M) {
-        if (args.path.given) moments[i] = filter.mean[i];
-        for (int j = 0; j <= i; ++j) {
+    if (args.filtered_mean.given) SYNC();  // `store_filtered` shares out the rows in another way
+    FOR_ROWS(i, M) {
+        if (args.path.given && IS_LEADER) moments[i] = filter.mean[i];
+        FOR_TEAM_ROLLED(j, i + 1) {
             filter.covariance[lower(i, j)] = filter.updated_covariance(i, j);
             if (args.path.given) moments[M + lower(i, j)] = filter.covariance[lower(i, j)];
         }
@@ -110,7 +120,7 @@ DEVICE void finish_update(const Args& args, Filter& filter, Tape moments) {
 DEVICE void retreat(const Args& args, Workspace& work, int t, bool first, mask inside, Tape record) {
     Filter& filter = work.filter;
     const Tape moments = record + UPDATE_RECORD;
-    FOR_TEAM_ROLLED(i, M) {
+    FOR_STATES(i, M) {
         real state = moments[i];
         for (int j = 0; j < M; ++j) state += moments[M + either(i, j)] * work.pull[j];
         args.path.put(select(inside, state, 0.0), t, i);
@@ -121,7 +131,7 @@ DEVICE void retreat(const Args& args, Workspace& work, int t, bool first, mask i
     work.design.follow(args.design, t, false);
     if (first || args.transition.varies_by_date())
         work.transition.load([&](int i, int j) { return args.transition(t, j, i); });
-    FOR_TEAM_ROLLED(i, M) {
+    FOR_STATES(i, M) {
         real pull = work.pull[i];
         // A row of the design may be missing where its observation is.
         UNROLL for (int e = 0; e < N; ++e)
@@ -129,7 +139,7 @@ DEVICE void retreat(const Args& args, Workspace& work, int t, bool first, mask i
         filter.spare[i] = pull;
     }
     SYNC();
-    FOR_TEAM_ROLLED(i, M)
+    FOR_STATES(i, M)
         work.pull[i] =
             select(inside, work.transition.row_times(i, [&](int j) { return filter.spare[j]; }), 0.0);
     SYNC();
@@ -160,7 +170,7 @@ DEVICE void run(const Args& args, Workspace& work, Tape tape) {
     clear_states_from(args, dates);
     if (!args.path.given) return;
 
-    FOR_TEAM_ROLLED(i, M) work.pull[i] = splat(0.0);
+    FOR_STATES(i, M) work.pull[i] = splat(0.0);
     SYNC();
     for (int t = dates - 1; t >= 0; --t)
         retreat(args, work, t, t == dates - 1, length > (double)t, records + (long long)t * RECORD);

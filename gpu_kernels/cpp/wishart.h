@@ -24,7 +24,7 @@ DEVICE void add_to_rows(real* scale, const real (*steps)[CHUNK], int first) {
 template <class Step>
 DEVICE void add_squares(real* scale, real (*steps)[CHUNK], int dates, Step step) {
     constexpr int ROWS = TEAM > 1 ? 1 : 2;
-    for (int first = 1; first < dates; first += CHUNK) {
+    GPU_UNROLL_BY(1) for (int first = 1; first < dates; first += CHUNK) {
         FOR_TEAM_ROLLED(i, M)
             UNROLL for (int n = 0; n < CHUNK; ++n) steps[i][n] = first + n < dates ? step(first + n, i) : splat(0.0);
         SYNC();
@@ -38,6 +38,9 @@ DEVICE void add_squares(real* scale, real (*steps)[CHUNK], int dates, Step step)
 template <bool INVERSE>
 DEVICE void draw_wishart_root(const Args& args, unsigned position, real degrees, real* scale, real* bartlett,
                               real* spare_row) {
+    // Indexed at run time, the factor would drag a GPU thread's whole workspace into local memory.
+    real apart[ON_GPU && TEAM == 1 ? TRIANGLE(M) : 1];
+    if (ON_GPU && TEAM == 1) bartlett = apart;
     cholesky_in_place<M, false>(scale, spare_row);
     const Random random(args);
     random.each<true>(TRIANGLE(M), position + M * GAMMA_POSITIONS, [&](int i, real z) { bartlett[i] = z; });

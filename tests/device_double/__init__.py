@@ -13,36 +13,53 @@ from . import arrays, launches
 
 
 class CUDARuntimeError(RuntimeError):
+    def __init__(self, status):
+        super().__init__(f"status {status}")
+        self.status = status
+
+
+class CUDADriverError(CUDARuntimeError):
     pass
 
 
-def stand_in(shared_bytes, free_bytes, sanitizer):
-    cupy = types.ModuleType("cupy")
+def stand_in(card, sanitizer=None):
+    cupy, space = types.ModuleType("cupy"), types.SimpleNamespace
     cupy.__version__ = "(test double)"
     vars(cupy).update(arrays.namespace())
-    cupy.RawModule = lambda *, code, options: launches.RawModule(
-        code, options, shared_bytes, sanitizer
+    cupy.RawModule = lambda *, code, options: launches.RawModule(code, options, card, sanitizer)
+    cupy.get_default_memory_pool = lambda: space(
+        free_bytes=lambda: 0, used_bytes=lambda: card.used_bytes, get_limit=lambda: card.limit
     )
-    cupy.get_default_memory_pool = lambda: types.SimpleNamespace(free_bytes=lambda: 0)
-    runtime = types.SimpleNamespace(
+    runtime = space(
         CUDARuntimeError=CUDARuntimeError,
-        getDeviceCount=lambda: 1,
-        getDevice=lambda: 0,
-        getDeviceProperties=lambda _: {"name": b"double", "sharedMemPerBlockOptin": shared_bytes},
-        memGetInfo=lambda: (free_bytes, free_bytes),
+        getDeviceCount=lambda: 2,
+        getDevice=lambda: card.device,
+        getDeviceProperties=lambda _: {
+            "name": b"double",
+            "sharedMemPerBlockOptin": card.shared_bytes,
+        },
+        memGetInfo=lambda: (card.total_bytes - card.used_bytes, card.total_bytes),
     )
-    compiler = types.SimpleNamespace(CompileException=launches.CompileException)
-    cupy.cuda = types.SimpleNamespace(runtime=runtime, compiler=compiler)
+    cupy.cuda = space(
+        runtime=runtime,
+        compiler=space(CompileException=launches.CompileException),
+        driver=space(CUDADriverError=CUDADriverError),
+        memory=space(OutOfMemoryError=arrays.OutOfMemoryError),
+    )
     return cupy
 
 
 @contextmanager
-def install(shared_bytes=64 * 1024, free_bytes=2**33, sanitizer=None):
-    """Yields the cuda engine, which is also what the name `cuda` selects meanwhile."""
+def install(sanitizer=None, **properties):
+    """Yields the cuda engine, which is also what the name `cuda` selects meanwhile.
+
+    The device is `arrays.card`, with the given properties.
+    """
     from manychain.gpu_kernels import selection
 
     real, opened = sys.modules.get("cupy"), selection._opened.pop("cuda", None)
-    sys.modules["cupy"] = stand_in(shared_bytes, free_bytes, sanitizer)
+    arrays.card = arrays.Card(**properties)
+    sys.modules["cupy"] = stand_in(arrays.card, sanitizer)
     try:
         yield selection.open_engine("cuda")
     finally:
@@ -52,3 +69,22 @@ def install(shared_bytes=64 * 1024, free_bytes=2**33, sanitizer=None):
             sys.modules["cupy"] = real
         if opened:
             selection._opened["cuda"] = opened
+
+
+def costs(engine, model, data, sweeps):
+    """The counts of so many sweeps after the warm-up, and those of keeping every variable once."""
+    from manychain.engine.cases import expand
+    from manychain.engine.tile import Segment, Tile
+
+    (case,) = expand(model, data, {}, [])
+    tile = Tile(engine, [Segment(0, case, range(2))], 0, len(case.problem.dates))
+    names = case.variables(list(model.variables))
+    tile.start()
+    tile.sweep()
+    tile.record(names)
+    arrays.counts.clear()
+    for _ in range(sweeps):
+        tile.sweep()
+    sweeping = arrays.counts.copy()
+    tile.record(names)
+    return sweeping, arrays.counts - sweeping

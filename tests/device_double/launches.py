@@ -12,7 +12,16 @@ from .arrays import counts, ndarray
 
 BEFORE = Path(__file__).with_name("before.h").read_text()
 AFTER = Path(__file__).with_name("after.h").read_text()
-FLAGS = ["-std=c++17", "-O1", "-fPIC", "-shared", "-pthread", "-fvisibility=hidden"]
+# The tests' arrays are so small that building costs more than running. The few functions that a
+# kernel takes from the C library are in the process already.
+FLAGS = "-std=c++17 -O0 -pipe -fPIC -shared -nostdlib -fno-exceptions -fvisibility=hidden".split()  # noqa: SIM905
+SANITIZERS = {
+    None: [],
+    # `bounds` sees an index that runs from one array of a workspace into the next.
+    "address": ["-fsanitize=address,bounds", "-fsanitize-undefined-trap-on-error"],
+    "thread": ["-fsanitize=thread"],
+}
+PROBLEMS = ["", "argument size", "launch bounds", "shared memory overrun", "divergent barriers"]
 
 
 class CompileException(Exception):
@@ -21,30 +30,39 @@ class CompileException(Exception):
 
 @functools.cache
 def compiler(sanitizer):
-    return Compiler([*FLAGS, f"-fsanitize={sanitizer}"] if sanitizer else FLAGS)
+    return Compiler([*FLAGS, *SANITIZERS[sanitizer]])
 
 
 class RawModule:
-    def __init__(self, code, options, shared_bytes, sanitizer):
+    def __init__(self, code, options, card, sanitizer):
         assert isinstance(options, tuple)
         self.library = ctypes.CDLL(str(compiler(sanitizer).build(BEFORE + code + AFTER)))
-        self.shared_bytes = shared_bytes
+        self.card = card
 
     def get_function(self, name):
-        return RawKernel(getattr(self.library, f"launch_{name}"), self.shared_bytes)
+        return RawKernel(getattr(self.library, f"launch_{name}"), self.card)
 
 
 class RawKernel:
-    max_dynamic_shared_size_bytes = 48 * 1024
+    def __init__(self, function, card):
+        self.function, self.card = function, card
+        # As in CuPy, an attribute is set only for the device that is current.
+        self.opted_in = {}
 
-    def __init__(self, function, shared_bytes):
-        self.function, self.shared_bytes = function, shared_bytes
+    @property
+    def max_dynamic_shared_size_bytes(self):
+        return self.opted_in.get(self.card.device, 48 * 1024)
+
+    @max_dynamic_shared_size_bytes.setter
+    def max_dynamic_shared_size_bytes(self, size):
+        assert size <= self.card.shared_bytes
+        self.opted_in[self.card.device] = size
 
     def __call__(self, grid, block, args, *, shared_mem=0):
         (blocks,), (threads,), (argument,) = grid, block, args
         assert 0 < blocks < 2**31
         assert 0 < threads <= 1024
-        assert shared_mem <= self.max_dynamic_shared_size_bytes <= max(self.shared_bytes, 48 * 1024)
+        assert shared_mem <= self.max_dynamic_shared_size_bytes
         if isinstance(argument, ndarray):
             packed = np.uint64(argument.data.ptr).tobytes()
         else:
@@ -53,4 +71,4 @@ class RawKernel:
         assert len(packed) <= 4096
         counts["launches"] += 1
         problem = self.function(packed, len(packed), blocks, threads, shared_mem)
-        assert not problem, ["", "argument size", "launch bounds", "shared memory overrun"][problem]
+        assert not problem, PROBLEMS[problem]

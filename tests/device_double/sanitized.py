@@ -1,34 +1,43 @@
-"""Runs every primitive on the device double under a sanitizer, whose runtime must be preloaded.
+"""Runs the kernels on the device double under a sanitizer, whose runtime must be preloaded.
 
-With a second argument a fault is planted in the kernels, to show that the sanitizer catches it.
+The second argument is which of PIECES to run, or `planted` for a fault that it must catch.
 """
 
 import os
 import sys
 
+import numpy as np
+
 import device_double
-from manychain.engine.checks import TOLERANCE, disagreement
 from manychain.gpu_kernels import cuda
 from manychain.gpu_kernels.engine import NumpyEngine
 from manychain.gpu_kernels.exercises import exercises
+from manychain.gpu_kernels.extremes import extremes
 
+PIECES = 2
 FAULTS = {
     "thread": ("__syncthreads();", ";"),
-    "address": ("facts[2] = TAPE;", "facts[2] = TAPE / 2;"),
+    "address": ("GLOBAL_REALS, TAPE, BLOCK", "GLOBAL_REALS, TAPE / 2, BLOCK"),
 }
 
 
-def main(sanitizer, planted=None):
+def main(sanitizer, piece):
     # The compiler, a child of this process, must not inherit the sanitizer.
     del os.environ["LD_PRELOAD"]
-    chosen = {exercise.name: exercise.run for exercise in exercises()}
-    if planted:
+    chosen = [*exercises(), *extremes()]
+    if piece == "planted":
         whole = cuda.cuda_source
         cuda.cuda_source = lambda *arguments: whole(*arguments).replace(*FAULTS[sanitizer])
-        chosen = {name: run for name, run in chosen.items() if "large smooth_states" in name}
-    with device_double.install(sanitizer=sanitizer) as engine:
-        for name, run in chosen.items():
-            assert disagreement(run(engine), run(NumpyEngine())) < TOLERANCE, name
+        chosen = [exercise for exercise in chosen if "large smooth_states" in exercise.name]
+    else:
+        chosen = chosen[int(piece) :: PIECES]
+    with device_double.install(sanitizer) as engine:
+        for exercise in chosen:
+            for found, expected in zip(
+                exercise.run(engine), exercise.run(NumpyEngine()), strict=True
+            ):
+                scale = abs(expected[np.isfinite(expected)]).max(initial=0)
+                np.testing.assert_allclose(found, expected, 0, 1e-7 * scale, err_msg=exercise.name)
     print(f"{len(chosen)} checks ran")
 
 

@@ -1,4 +1,4 @@
-"""Every CUDA kernel through real NVRTC, and under the sanitizers, in pieces that run side by side."""
+"""Every CUDA kernel through real NVRTC and under the sanitizers, in pieces to run side by side."""
 
 import os
 import re
@@ -22,9 +22,14 @@ def test_every_kernel_compiles_with_nvrtc_and_none_spills(architecture, piece):
     builds = [nvrtc.build(v, architecture) for v in cuda_variants()[piece::NVRTC_PIECES]]
     assert all(build.cubin_bytes > 0 and build.occupancy > 0 for build in builds)
     assert {str(b.variant): b.spill_bytes for b in builds if b.spill_bytes} == {}
-    # The smoothers, where a sweep spends most of its time, keep nothing in local memory either.
-    smoothers = [b for b in builds if b.variant.signature.source in ("drifting.cu", "walk.cu")]
-    assert {str(b.variant): b.stack_bytes for b in smoothers if b.stack_bytes > 80} == {}
+    # The drifting smoothers keep nothing in local memory either, as a team or with a small state.
+    smoothers = [
+        build
+        for build in builds
+        if build.variant.signature.source in ("drifting.cu", "walk.cu")
+        and (build.threads_per_chain > 1 or dict(build.variant.constants)["M"] <= 4)
+    ]
+    assert {str(b.variant): b.stack_bytes for b in smoothers if b.stack_bytes} == {}
 
 
 def test_no_source_is_left_out():

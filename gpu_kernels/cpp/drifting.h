@@ -65,7 +65,7 @@ DEVICE void forecast(const Args& args, Filter& filter, int t, mask inside, Tape 
         UNROLL_BY(N <= 3 ? 3 : 1) for (int f = 0; f < N; ++f) add_strips<0>(filter, f, x);
     } else {
         FOR_TEAM(i, M)
-            UNROLL for (int e = 0; e < N; ++e) {
+            UNROLL_BY(32) GPU_UNROLL_BY(M > 32 ? 1 : N) for (int e = 0; e < N; ++e) {
                 real sum = filter.covariance[either(i, e * K)] * x[0];
                 UNROLL for (int k = 1; k < K; ++k) sum += filter.covariance[either(i, e * K + k)] * x[k];
                 filter.gain[i][e] = sum;

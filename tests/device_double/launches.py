@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ SANITIZERS = {
     "thread": ["-fsanitize=thread"],
 }
 PROBLEMS = ["", "argument size", "launch bounds", "shared memory overrun", "divergent barriers"]
+_ONE_AT_A_TIME = threading.Lock()
 
 
 class CompileException(Exception):
@@ -70,5 +72,6 @@ class RawKernel:
             packed = argument.tobytes()
         assert len(packed) <= 4096
         counts["launches"] += 1
-        problem = self.function(packed, len(packed), blocks, threads, shared_mem)
+        with _ONE_AT_A_TIME:
+            problem = self.function(packed, len(packed), blocks, threads, shared_mem)
         assert not problem, PROBLEMS[problem]

@@ -55,7 +55,10 @@ def test_the_double_lays_out_and_counts_as_cupy_does():
 
 def test_the_double_finds_threads_that_wait_at_different_barriers(monkeypatch):
     whole = cuda.cuda_source
-    split = ("    SYNC();\n    FOR_ROWS", "if (IS_LEADER) SYNC();\n else SYNC();\n FOR_ROWS")
+    split = (
+        "    SYNC();\n    FOR_TOGETHER",
+        "if (IS_LEADER) SYNC();\n else SYNC();\n FOR_TOGETHER",
+    )
     monkeypatch.setattr(cuda, "cuda_source", lambda *given: whole(*given).replace(*split))
     (run,) = (run for name, run in checks().items() if "large cholesky" in name)
     with device_double.install() as engine, pytest.raises(AssertionError, match="divergent"):

@@ -23,5 +23,5 @@ DEVICE void run(const Args& args, Workspace& work, Tape) {
         }
         SYNC();
     }
-    FOR_ROWS(i, M) FOR_TEAM_ROLLED(j, M) args.product.put(work.sums[either(i, j)], i, j);
+    FOR_TOGETHER(i, M) FOR_TEAM_ROLLED(j, M) args.product.put(work.sums[either(i, j)], i, j);
 }

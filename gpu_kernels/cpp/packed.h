@@ -1,8 +1,8 @@
 // Symmetric and lower-triangular matrices, stored row by row up to the diagonal.
 
 #define TRIANGLE(size) ((size) * ((size) + 1) / 2)
-// A loop around a team's loop. A GPU thread that is alone unrolls it, to keep its arrays in registers.
-#define FOR_ROWS(i, count) GPU_UNROLL_BY(TEAM > 1 ? 1 : count) for (int i = 0; i < (count); ++i)
+// A loop that all of a team go through. A lone GPU thread unrolls it, to keep its arrays in registers.
+#define FOR_TOGETHER(i, count) GPU_UNROLL_BY(TEAM > 1 ? 1 : count) for (int i = 0; i < (count); ++i)
 
 DEVICE int lower(int row, int column) { return TRIANGLE(row) + column; }
 DEVICE int either(int i, int j) { return i >= j ? lower(i, j) : lower(j, i); }
@@ -11,14 +11,14 @@ DEVICE int either(int i, int j) { return i >= j ? lower(i, j) : lower(j, i); }
 template <int SIZE, class Matrix>
 DEVICE void load_lower(real* packed, const Matrix& matrix) {
     SYNC();
-    FOR_ROWS(i, SIZE) FOR_TEAM_ROLLED(j, i + 1) packed[lower(i, j)] = matrix(i, j);
+    FOR_TOGETHER(i, SIZE) FOR_TEAM_ROLLED(j, i + 1) packed[lower(i, j)] = matrix(i, j);
     SYNC();
 }
 
 template <int SIZE, class Matrix>
 DEVICE void store_lower(const Matrix& matrix, const real* packed) {
     SYNC();
-    FOR_ROWS(i, SIZE) FOR_TEAM_ROLLED(j, SIZE) matrix.put(j <= i ? packed[lower(i, j)] : splat(0.0), i, j);
+    FOR_TOGETHER(i, SIZE) FOR_TEAM_ROLLED(j, SIZE) matrix.put(j <= i ? packed[lower(i, j)] : splat(0.0), i, j);
     SYNC();
 }
 
@@ -43,7 +43,7 @@ DEVICE void square_in_place(real* packed, real* spare_row) {
 // If SINGULAR, a pivot that is zero to rounding gives a zero column instead.
 template <int SIZE, bool SINGULAR>
 DEVICE void cholesky_in_place(real* packed, real* spare_row) {
-    FOR_ROWS(j, SIZE) {
+    FOR_TOGETHER(j, SIZE) {
         const real diagonal = packed[lower(j, j)];
         FOR_TEAM_ROLLED(k, SIZE - j) {
             const int i = j + k;

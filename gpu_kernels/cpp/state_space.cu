@@ -106,7 +106,7 @@ DEVICE void advance(const Args& args, Workspace& work, int t, Tape normals) {
 
 DEVICE void finish_update(const Args& args, Filter& filter, Tape moments) {
     if (args.filtered_mean.given) SYNC();  // `store_filtered` shares out the rows in another way
-    FOR_ROWS(i, M) {
+    FOR_TOGETHER(i, M) {
         if (args.path.given && IS_LEADER) moments[i] = filter.mean[i];
         FOR_TEAM_ROLLED(j, i + 1) {
             filter.covariance[lower(i, j)] = filter.updated_covariance(i, j);

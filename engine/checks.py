@@ -53,7 +53,9 @@ def extreme_checks() -> dict[str, Check]:
     """Sizes at which a GPU's teams and memory work in other ways. Only that engine needs them."""
     data = us_quarterly(["GDPC1:dlog400", "PCECTPI:dlog400", "UNRATE", "FEDFUNDS"], start=1960)
     cases = expand(TVPVAR(), data.iloc[:52], {}, [])
-    four_series = {"tvp-var with four series": functools.partial(_run_model, cases)}
+    four_series: dict[str, Check] = {
+        "tvp-var with four series": functools.partial(_run_model, cases)
+    }
     return {exercise.name: exercise.run for exercise in extremes()} | four_series
 
 

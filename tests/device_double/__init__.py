@@ -24,7 +24,7 @@ class CUDADriverError(CUDARuntimeError):
 
 def stand_in(card, sanitizer=None):
     cupy, space = types.ModuleType("cupy"), types.SimpleNamespace
-    cupy.__version__ = "(test double)"
+    cupy.__version__ = "14.0+double"
     vars(cupy).update(arrays.namespace())
     cupy.RawModule = lambda *, code, options: launches.RawModule(code, options, card, sanitizer)
     cupy.get_default_memory_pool = lambda: space(

@@ -16,7 +16,7 @@ from .tile import Tile
 CHAINS = (16, 256, 4096, 16384)
 DATES = 150
 # The seconds for which each figure is timed, and the longest sweep that a CPU is asked for.
-_SECONDS, _LONGEST_SWEEP = 0.4, 1.0
+_SECONDS, _LONGEST_SWEEP = 0.4, 2.0
 
 _Map = Callable[..., Iterator[object]]
 

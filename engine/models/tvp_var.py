@@ -16,15 +16,14 @@ from ...storage.run_layout import Variable
 from .. import settings
 from ..blocks.holes import Holes
 from ..blocks.student import Student, student_prior
-from ..blocks.volatility import MIXTURE_HELP, OFFSET_HELP, Indicators, Mixture, offsets
-from ..blocks.walk import Walk, walk_prior
+from ..blocks.volatility import MIXTURE_HELP, Indicators, Mixture, offsets
+from ..blocks.walk import Walk
 from ..model import Arrays, Problem, Schedule
 from ..prediction import Draws, Variates
 from ..settings import structural
 from ..var.base import System
 from ..var.drifting import DriftingVAR
-from ..var.priors import Estimates, least_squares, minnesota
-from ..var.sample import Sample
+from ..var.priors import Estimates
 
 _STUDENT_VARIABLES = {
     "degrees_of_freedom": Variable(("variable",), "Degrees of freedom of a Student-t shock"),
@@ -41,23 +40,8 @@ class TVPVAR(DriftingVAR):
     repeatable: ClassVar = True
     variables: ClassVar = {**DriftingVAR.variables, **_STUDENT_VARIABLES}
 
-    prior: Literal["training", "minnesota"] = settings.prior(
-        "training", "centre the prior on a training sample, or spend no rows on one"
-    )
-    training: int = settings.prior(40, "rows after the lags that set the training prior", ge=1)
-    tightness: float = settings.prior(0.1, "Minnesota: s.d. of an own first lag, before k_b", gt=0)
-    own_lag: float | None = settings.prior(
-        None, "Minnesota: mean of an own first lag; unset, 1 for a persistent series and else 0"
-    )
-    k_q: float = settings.prior(0.01, "prior scale of the drift in the coefficients", gt=0)
-    k_s: float = settings.prior(0.1, "prior scale of the drift in the relations", gt=0)
-    k_w: float = settings.prior(0.01, "prior scale of the drift in the volatilities", gt=0)
-    k_b: float = settings.prior(4.0, "factor on the first date's coefficient variance", gt=0)
-    k_a: float = settings.prior(4.0, "factor on the first date's relation variance", gt=0)
-    k_h: float = settings.prior(1.0, "first date's variance of the log volatilities", gt=0)
     errors: Literal["normal", "student"] = structural("normal", "student is robust to outliers")
     degrees: float | None = settings.prior(None, "of the Student-t; unset, estimated", gt=2)
-    offset: float | None = settings.prior(None, OFFSET_HELP, ge=0)
     mixture: Mixture | None = structural(None, f"{MIXTURE_HELP}; unset, the preset's")
     preset: Literal["primiceri", "bvarsv"] = structural(
         "primiceri", "the paper's prior, sampled exactly, or the posterior of the R package bvarsv"
@@ -104,13 +88,8 @@ class TVPVAR(DriftingVAR):
         return super().start(chains, inputs) | Student(chains, inputs).start()
 
     def prepare(self, data: pd.DataFrame) -> Problem:
-        self._refuse_idle_settings()
-        if self.prior == "minnesota":
-            sample = Sample.split(data, self.lags, 0)
-            fit = minnesota(sample.rows, self.lags, self.tightness, self.own_lag)
-        else:
-            sample = Sample.split(data, self.lags, self.training)
-            fit = least_squares(sample.training, self.lags)
+        self.refuse_idle("degrees", unless="errors", equals="student")
+        sample, fit = self.estimates(data)
         offset = 0.001 if self.offset is None and self.preset == "bvarsv" else self.offset
         priors = {"offset": offsets(offset, fit.variances), **self._priors(fit, len(sample.dates))}
         if self.errors == "student":
@@ -118,38 +97,21 @@ class TVPVAR(DriftingVAR):
         problem = self.problem(sample, fit.basis, priors)
         return dataclasses.replace(problem, without=problem.without | set(_STUDENT_VARIABLES))
 
-    def _refuse_idle_settings(self) -> None:
-        needs = {"degrees": ("errors", "student"), "training": ("prior", "training")}
-        needs |= dict.fromkeys(["tightness", "own_lag"], ("prior", "minnesota"))
-        for name, (switch, value) in needs.items():
-            changed = getattr(self, name) != type(self).model_fields[name].default
-            if changed and getattr(self, switch) != value:
-                raise InputError(f"{name} has an effect only with {switch}={value}; set that too.")
-
     def _priors(self, fit: Estimates, dates: int) -> Arrays:
-        series, states = len(fit.variances), len(fit.coefficients)
-        if self.preset == "bvarsv":
-            # That package counts one step too many for Q and W, and takes h as log variance.
-            q_weight, extra, to_log_variance = fit.rows, 1, 1.0
-            if q_weight + dates <= states - 1:
-                raise InputError(
-                    f"{dates} dates are too few for {states} coefficients under preset=bvarsv; "
-                    "use the default preset, or fewer lags or series."
-                )
-        else:
-            # The paper's priors are for log s.d.; a large model needs more degrees to be proper.
-            q_weight, extra, to_log_variance = max(fit.rows, states + 2), 0, 4.0
-        cov, eye = fit.coefficient_root @ fit.coefficient_root.T, to_log_variance * np.eye(series)
-        q_scale, w_scale = self.k_q**2 * q_weight * cov, self.k_w**2 * (series + 1) * eye
-        priors = walk_prior("B", fit.coefficients, self.k_b * cov, q_scale, q_weight + extra)
-        priors |= walk_prior(
-            "h", np.log(fit.variances), self.k_h * eye, w_scale, series + 1 + extra
-        )
-        for row, (mean, cov) in enumerate(fit.relations, 1):
-            s_scale = self.k_s**2 * (row + 1) * cov
-            # With two series that package adds up one step of a but counts them all, pinning S.
-            uncounted = dates - 2 if self.preset == "bvarsv" and series == 2 else 0
-            priors |= walk_prior(f"a{row}", mean, self.k_a * cov, s_scale, row + 1 + uncounted)
+        if self.preset != "bvarsv":
+            return self.walk_priors(fit)
+        if fit.rows + dates < (states := len(fit.coefficients)):
+            raise InputError(
+                f"{dates} dates are too few for {states} coefficients under preset=bvarsv; "
+                "use the default preset, or fewer lags or series."
+            )
+        # That package takes h as log variance, and counts one step too many for Q and W.
+        priors = self.walk_priors(fit, q_weight=fit.rows, to_log_variance=1.0)
+        priors["B.degrees"] += 1
+        priors["h.degrees"] += 1
+        if len(fit.variances) == 2:
+            # With two series it adds up one step of a but counts them all, pinning S.
+            priors["a1.degrees"] += dates - 2
         return priors
 
     def record(

@@ -3,20 +3,22 @@
 import signal
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
-from .data_commands import data_options
+from .data_commands import data_options, show_data
 from .gpu_kernels.errors import EngineError
 from .storage.errors import InputError
+from .storage.printable import printable
 
 _RUN = click.argument("path", metavar="RUN.h5", type=click.Path(path_type=Path))
 _ENGINES = click.Choice(["auto", "cuda", "native", "numpy"])
 _ENGINE = click.option("--engine", type=_ENGINES, default="auto", show_default=True)
 _THREADS = click.option("--threads", type=int, help="CPU threads.  [default: all cores]")
+_SCHEDULER = click.option("--scheduler", metavar="ADDRESS", help="Sample on this Dask cluster.")
 _QUICK = click.option("--quick", is_flag=True, help="Short runs, and so rough figures.")
 _QUIET = click.option("--quiet", is_flag=True, help="Show no plan and no progress.")
 
@@ -25,6 +27,20 @@ _QUIET = click.option("--quiet", is_flag=True, help="Show no plan and no progres
 @click.version_option(package_name="manychain")
 def commands() -> None:
     """Many-chain Bayesian samplers for models of structural change."""
+
+
+commands.add_command(show_data)
+
+
+def _target(command: Callable[..., Any]) -> Callable[..., Any]:
+    bound = "The bound on a chain's work for that.  [default: ten times the schedule]"
+    for option in [
+        click.option("--max-sweeps", type=int, help=bound),
+        click.option("--ess", type=float, help="Sample on until bulk ESS is at least this."),
+        click.option("--r-hat", type=float, help="Sample on until R-hat is at most this."),
+    ]:
+        command = option(command)
+    return command
 
 
 def _pairs(option: str, texts: Sequence[str]) -> dict[str, str]:
@@ -57,9 +73,14 @@ def _commas(text: str) -> list[str]:
 @click.option("--draws", type=int, help="Draws kept for each chain.")
 @click.option("--thin", type=int, help="Sweeps for each kept draw.")
 @click.option("--seed", type=int, default=0, show_default=True)
+@click.option("--parents", type=int, help="Burn in only so many chains, and fork them.")
+@click.option("--discard", type=int,
+              help="Sweeps after the burn-in.  [default: 0; burn / 4 after a fork]")  # fmt: skip
+@_target
 @click.option("--keep", metavar="A,B", help="Posterior variables to store.  [default: all]")
 @_ENGINE
 @_THREADS
+@_SCHEDULER
 @click.option("--overwrite", is_flag=True, help="Replace the run file if it exists.")
 @_QUIET
 def fit(
@@ -101,6 +122,7 @@ _FOLDER = click.option("--out", required=True, type=click.Path(path_type=Path), 
 @_QUICK
 @_ENGINE
 @_THREADS
+@_SCHEDULER
 @_QUIET
 def run(spec: Path, out: Path, quiet: bool, **options: Any) -> None:
     """Carry out the runs, tables and figures that a file describes."""
@@ -116,6 +138,7 @@ def run(spec: Path, out: Path, quiet: bool, **options: Any) -> None:
 @click.option("--data", multiple=True, metavar="KEY=PATH", help="Repeatable; optional files.")
 @_ENGINE
 @_THREADS
+@_SCHEDULER
 @_QUIET
 def study(name: str, out: Path, data: Sequence[str], quiet: bool, **options: Any) -> None:
     """Reproduce a paper: its tables and figures, beside the published ones."""
@@ -128,15 +151,18 @@ def study(name: str, out: Path, data: Sequence[str], quiet: bool, **options: Any
 
 @commands.command()
 @_RUN
+@click.option("--draws", type=int, help="Extend each chain to so many draws.")
+@_target
 @click.option("--engine", type=_ENGINES, help="[default: the one that began the run]")
 @_THREADS
+@_SCHEDULER
 @_QUIET
-def resume(path: Path, engine: str | None, threads: int | None, quiet: bool) -> None:
-    """Finish an interrupted run."""
+def resume(path: Path, quiet: bool, **options: Any) -> None:
+    """Finish an interrupted run, or extend one."""
     from .experiments import launch
     from .terminal import show_outcome
 
-    show_outcome(launch.resume(path, engine=engine, threads=threads, progress=not quiet), quiet)
+    show_outcome(launch.resume(path, progress=not quiet, **options), quiet)
 
 
 @commands.command()
@@ -147,6 +173,7 @@ def resume(path: Path, engine: str | None, threads: int | None, quiet: bool) -> 
 @click.option("--csv", is_flag=True, help="Print CSV, at full precision.")
 def summary(path: Path, variables: str | None, dates: str | None, band: float, csv: bool) -> None:
     """Print means, bands, R-hat and ESS."""
+    from .experiments.exports import write_csv
     from .experiments.run import Run
     from .terminal import show_table
 
@@ -156,7 +183,7 @@ def summary(path: Path, variables: str | None, dates: str | None, band: float, c
         band=band,
     )
     if csv:
-        table.to_csv(sys.stdout, index=False)
+        write_csv(table, sys.stdout)
     else:
         show_table(table.drop(columns="case"))
 
@@ -197,18 +224,22 @@ def _interrupt(*_: object) -> None:
     raise KeyboardInterrupt
 
 
+def _tell(kind: str, message: object) -> None:
+    click.echo(f"{kind}: {printable(message)}", err=True)
+
+
 def main() -> None:
     signal.signal(signal.SIGTERM, _interrupt)
-    warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
+    warnings.showwarning = lambda message, *_, **__: _tell("Warning", message)
     try:
         commands.main(prog_name="manychain", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
     except click.ClickException as error:
-        click.echo(f"Error: {error.format_message()} See `manychain --help`.", err=True)
+        _tell("Error", f"{error.format_message()} See `manychain --help`.")
         sys.exit(2)
     except (InputError, EngineError) as error:
-        click.echo(f"Error: {error}", err=True)
+        _tell("Error", error)
         sys.exit(2)
     except click.Abort:
         sys.exit(130)

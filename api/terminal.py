@@ -1,12 +1,17 @@
 """What the commands print."""
 
+from typing import TYPE_CHECKING
+
 import click
 import pandas as pd
 
 from .engine.models import BUILT_IN
 from .experiments.formats import format_cell
-from .experiments.run import Run
 from .storage.errors import InputError, unknown
+from .storage.printable import printable
+
+if TYPE_CHECKING:
+    from .experiments.run import Run
 
 
 def show_table(table: pd.DataFrame) -> None:
@@ -14,22 +19,30 @@ def show_table(table: pd.DataFrame) -> None:
     columns = []
     for name, texts in cells.items():
         if any(texts):
-            width = max(map(len, [str(name), *texts]))
+            width = max(map(len, [printable(name), *texts]))
             align = ">" if table[name].dtype.kind in "fi" else "<"
-            columns.append([f"{text:{align}{width}}" for text in [str(name), *texts]])
+            columns.append([f"{text:{align}{width}}" for text in [printable(name), *texts]])
     click.echo("\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True)))
 
 
-def show_outcome(run: Run, quiet: bool) -> None:
+def show_outcome(run: "Run", quiet: bool) -> None:
     """Warns if the run has not converged, whether or not it is `quiet`."""
-    table = run.summary(run._analysis.headline() or None)
+    table = run._analysis.glance()
+    run._warn(run._analysis.concerns(table))
     if table.empty:
         raise InputError(f"Every chain failed, so {run.path} holds no posterior.")
-    if not quiet and table["r_hat"].notna().any():
-        click.echo(
-            f"Wrote {run.path}. Over {', '.join(table['quantity'].unique())}: R-hat at most "
+    if quiet:
+        return
+    words = f"Wrote {run.path}."
+    if judged := table["r_hat"].count():
+        partly = judged < (table["sd"] > 0).sum()
+        words += (
+            f" Over {f'the {judged} most suspect quantities of ' * bool(partly)}"
+            f"{', '.join(table['quantity'].unique())}: "
+            f"{'nested ' * bool(run.settings['parents'])}R-hat at most "
             f"{table['r_hat'].max():.3f}, and ESS at least {table['ess_bulk'].min():,.0f}."
         )
+    click.echo(printable(words))
 
 
 def show_models(name: str | None) -> None:
@@ -46,7 +59,8 @@ def show_models(name: str | None) -> None:
         for key, field in model.model_fields.items()
     ]
     variables = [(n, ", ".join(v.dims), v.description) for n, v in model.variables.items()]
-    click.echo(f"{model.title}. By default {model.schedule}.\n")
+    counts = (f"{n}={getattr(model.schedule, n)}" for n in ("chains", "burn", "draws", "thin"))
+    click.echo(f"{model.title}. By default {' '.join(counts)}.\n")
     show_table(pd.DataFrame(settings, columns=["setting", "default", "meaning"]))
     click.echo()
     show_table(pd.DataFrame(variables, columns=["variable", "by", "meaning"]))

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from ..storage.dates import parse_date
 from ..storage.errors import InputError
 from ..storage.frames import about, by_unit
 from ..storage.run_layout import FINAL
+from . import limits
 from .model import Model, Problem
 
 
@@ -50,16 +52,29 @@ def checked_grid(model: Model, sweep: Mapping[str, Any]) -> dict[str, list[Any]]
     """The grid with each value in the form that the model stores."""
     if not isinstance(sweep, Mapping):
         raise InputError(f"sweep must map settings to their values, not be {sweep!r}.")
+    given = {key: _listed(values, "grid points") for key, values in sweep.items()}
+    limits.check("grid points", math.prod(max(1, len(values)) for values in given.values()))
     grid = {}
-    for key, values in sweep.items():
-        several = isinstance(values, Iterable) and not isinstance(values, str)
-        listed = list(values) if several else [values]
-        grid[key] = [model.replace(**{key: v}).model_dump(mode="json")[key] for v in listed]
-        if not listed:
+    for key, values in given.items():
+        grid[key] = [model.replace(**{key: v}).model_dump(mode="json")[key] for v in values]
+        if not values:
             raise InputError(f"The sweep over {key} has no values; give at least one.")
-        if any(grid[key].count(value) > 1 for value in grid[key]):
+        if len(set(map(repr, grid[key]))) < len(values):
             raise InputError(f"The sweep over {key} repeats a value; give each once.")
     return grid
+
+
+def _listed(values: Any, kind: str) -> list[Any]:
+    """An endless supply of values is read no further than the limit on their kind."""
+    if not isinstance(values, Iterable) or isinstance(values, str):
+        return [values]
+    listed = list(itertools.islice(values, limits.LIMITS[kind][0] + 1))
+    limits.check(kind, len(listed), or_more=True)
+    return listed
+
+
+def grid_points(grid: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
 
 
 def window_ends(windows: str | Iterable[Any] | None, data: pd.DataFrame) -> list[str]:
@@ -78,8 +93,7 @@ def window_ends(windows: str | Iterable[Any] | None, data: pd.DataFrame) -> list
         first, last = (parse_date(part, dates, last=True) for part in parts[:2])
         ends = list(pd.period_range(first, last)[:: int(step)])
     else:
-        listed = windows if isinstance(windows, Iterable) else [windows]
-        ends = sorted({parse_date(end, dates, last=True) for end in listed})
+        ends = sorted({parse_date(end, dates, last=True) for end in _listed(windows, "windows")})
     if not ends:
         raise InputError(f"Windows {windows!r} hold no date; the first must not follow the last.")
     if ends[0] < dates.min() or ends[-1] > dates.max():
@@ -106,29 +120,34 @@ def case_makers(
     def make(unit: str, rows: pd.DataFrame, end: str, point: Mapping[str, Any]) -> Case:
         window = rows.loc[: pd.Period(end, rows.index.freq)] if end else rows
         place = {key: value for key, value in [("unit", unit), ("window_end", end)] if value}
-        axes = {**place, **{key: _label(value, grid[key]) for key, value in point.items()}}
+        axes = {**place, **{key: _label(value, numeric[key]) for key, value in point.items()}}
         variant = model.replace(**point)
         # A mistake in the data is the same at every point of a grid of priors.
         with about(case_name(axes if variant.structure() != model.structure() else place)):
             return Case(unit, axes, variant, _prepare(variant, window))
 
-    points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+    numeric = {key: all(type(v) in (int, float) for v in values) for key, values in grid.items()}
     return [
         functools.partial(make, unit, rows, end, point)
         for (unit, rows), end, point in itertools.product(
-            by_unit(data).items(), ends or [""], points
+            by_unit(data).items(), ends or [""], grid_points(grid)
         )
     ]
 
 
 def _prepare(model: Model, data: pd.DataFrame) -> Problem:
     try:
-        return model.prepare(data)
+        problem = model.prepare(data)
     except (np.linalg.LinAlgError, OverflowError):
         raise InputError(
             "The prior is singular or overflows. Either a setting is extreme, or some series are "
             "almost collinear: use growth rates for trending levels, or a longer sample."
         ) from None
+    for dim, labels in problem.labels.items():
+        if len(set(labels)) < len(labels):
+            twice = next(label for label in labels if list(labels).count(label) > 1)
+            raise InputError(f"The series' names make two of {dim} {twice!r}; rename a series.")
+    return problem
 
 
 def _warn_of_short_windows(cases: Sequence[Case]) -> None:
@@ -143,8 +162,8 @@ def _warn_of_short_windows(cases: Sequence[Case]) -> None:
         )
 
 
-def _label(value: Any, axis: Sequence[Any]) -> Any:
+def _label(value: Any, numeric: bool) -> Any:
     """An axis is stored as numbers if all its values are, and otherwise as text."""
-    if all(isinstance(each, int | float) and not isinstance(each, bool) for each in axis):
+    if numeric:
         return value
     return ",".join(map(str, value)) if isinstance(value, list) else str(value)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, NoReturn, Self
 
 import pandas as pd
-import pydantic
 from numpy.typing import ArrayLike
 
 from ..gpu_kernels.chains import Chains
@@ -13,29 +12,13 @@ from ..gpu_kernels.kernel import Array
 from ..storage.errors import InputError
 from ..storage.run_layout import FINAL, Variable
 from .prediction import Draws, Forecast, Variates
+from .schedule import Schedule as Schedule
 from .settings import Settings
 
 # Arrays by name, each with the chain as its first axis.
 Arrays = dict[str, Array]
 
 MODELS: dict[str, type["Model"]] = {}
-
-
-class Schedule(Settings):
-    """How long to sample: `burn` sweeps, then `draws` kept, one in every `thin` sweeps."""
-
-    chains: int = pydantic.Field(default=8, ge=1)
-    burn: int = pydantic.Field(default=2000, ge=0)
-    draws: int = pydantic.Field(default=250, ge=1)
-    thin: int = pydantic.Field(default=10, ge=1)
-    seed: int = pydantic.Field(default=0, ge=0)
-
-    @property
-    def sweeps(self) -> int:
-        return self.burn + self.draws * self.thin
-
-    def draws_after(self, sweeps: int) -> int:
-        return max(0, sweeps - self.burn) // self.thin
 
 
 @dataclass(frozen=True)
@@ -71,6 +54,8 @@ class Model(Settings):
     # The variables that a report plots.
     headline: ClassVar[tuple[str, ...]] = ()
     schedule: ClassVar[Schedule] = Schedule()
+    # Whether a sweep keeps to the rules of `Replay`, and so can be repeated without its Python.
+    repeatable: ClassVar[bool] = False
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
@@ -81,6 +66,13 @@ class Model(Settings):
     def examples(cls) -> list[tuple[Self, pd.DataFrame]]:
         """Settings and short data that between them launch every kernel at its usual size."""
         return []
+
+    def states(self, series: int) -> int:
+        """About how many numbers the sampler draws jointly for a date; by default, as in a VAR.
+
+        A model that is too large is refused on this count, before `prepare` can exhaust memory.
+        """
+        return series * (1 + series * int(getattr(self, "lags", None) or 0))
 
     def prepare(self, data: pd.DataFrame) -> Problem:
         """Checks one case's data, indexed by date, and builds its prior. Runs on the host."""

@@ -1,6 +1,9 @@
 """Turns a request into cases, tiles and the layout of its run file, before any sampling."""
 
+import copy
+import dataclasses
 import itertools
+import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,8 +14,10 @@ import pandas as pd
 from ..gpu_kernels.engine import Engine, Rehearsal
 from ..gpu_kernels.signature import Variant
 from ..storage.errors import InputError, unknown
-from ..storage.run_layout import FINAL, RETAINED, Layout, Variable
-from .cases import Case, expand
+from ..storage.frames import is_panel
+from ..storage.run_layout import FINAL, RETAINED, Layout, Variable, check_names
+from . import limits
+from .cases import Case, case_makers, expand, grid_points
 from .model import MODELS, Model, Schedule
 from .tile import Segment, StateShape, Tile
 
@@ -21,6 +26,8 @@ _LANES = 4
 _WORKING_COPIES = 6
 # A model with fewer words of state than this needs more chains in a tile to hide Python's cost.
 _TYPICAL_STATE = 4096
+# Up to so many cases are prepared in a moment.
+_FEW_CASES = 100
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,23 @@ class Request:
     windows: Sequence[str]
     schedule: Schedule
     keep: Sequence[str]
+
+    def __post_init__(self) -> None:
+        series, dates = self.data.shape[1], self.data.index.get_level_values("date")
+        limits.check("series", series)
+        check_names(self.data)
+        limits.check("dates", int(dates.asi8.max() - dates.asi8.min()) + 1)
+        limits.check("windows", len(self.windows))
+        limits.check("grid points", math.prod(map(len, self.grid.values())))
+        limits.check("cases", self.cases)
+        limits.check("chains over all cases", self.cases * self.schedule.chains)
+        variants = (self.model.replace(**point) for point in grid_points(self.grid))
+        limits.check("states", max(model.states(series) for model in variants))
+
+    @property
+    def cases(self) -> int:
+        units = len(self.data.index.unique("unit")) if is_panel(self.data) else 1
+        return units * max(1, len(self.windows)) * math.prod(map(len, self.grid.values()))
 
     def settings(self) -> dict[str, Any]:
         return {
@@ -80,10 +104,10 @@ class Group:
     variables: tuple[str, ...]
 
     @classmethod
-    def rehearse(cls, cases: Mapping[int, Case], keep: Sequence[str]) -> "Group":
+    def rehearse(cls, cases: Mapping[int, Case], keep: Sequence[str], dates: int = 0) -> "Group":
         """A dry run of one chain shows the state's shape and the kernels needed."""
         number, case = next(iter(cases.items()))
-        dates = max(len(each.problem.dates) for each in cases.values())
+        dates = dates or max(len(each.problem.dates) for each in cases.values())
         kept = case.variables(keep)
         engine = Rehearsal()
         tile = Tile(engine, [Segment(number, case, range(1))], 0, dates)
@@ -93,12 +117,15 @@ class Group:
         tile.record(kept)
         return cls(cases, dates, tile.shape(), tuple(engine.variants), tuple(kept))
 
-    def tiles(self, chains: int, engine: Engine, threads: int) -> list[list[Segment]]:
-        """Tiles of about equal size that fit memory, in a number that the threads share evenly."""
+    def largest_tile(self, engine: Engine) -> int:
         scratch = max((engine.scratch_bytes(v, self.dates) for v in self.variants), default=0)
         chain_bytes = _WORKING_COPIES * 8 * sum(self.shape.sizes) + scratch
         wanted = engine.tile_chains * max(1, min(8, _TYPICAL_STATE // sum(self.shape.sizes)))
-        largest = max(1, min(wanted, engine.tile_bytes() // chain_bytes))
+        return max(1, min(wanted, engine.tile_bytes() // chain_bytes))
+
+    def tiles(self, running: range, largest: int, threads: int) -> list[list[Segment]]:
+        """These chains of each case in tiles of about equal size, which threads share evenly."""
+        chains = len(running)
         rows = len(self.cases) * chains
         count = threads * math.ceil(rows / largest / threads)
         size = min(largest, _LANES * math.ceil(rows / count / _LANES))
@@ -109,18 +136,16 @@ class Group:
         for first, last in itertools.pairwise(edges):
             tile = []
             for position in range(first // chains, (last - 1) // chains + 1):
-                own = range(
-                    max(0, first - position * chains), min(chains, last - position * chains)
-                )
+                own = running[max(0, first - position * chains) : last - position * chains]
                 tile.append(Segment(numbers[position], self.cases[numbers[position]], own))
             tiles.append(tile)
         return tiles
 
 
 class Plan:
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, only: Sequence[Case] = ()) -> None:
         self.request = request
-        self.cases = expand(request.model, request.data, request.grid, request.windows)
+        self.cases = only or expand(request.model, request.data, request.grid, request.windows)
         alike: dict[Any, dict[int, Case]] = {}
         for number, case in enumerate(self.cases):
             problem = case.problem
@@ -135,8 +160,18 @@ class Plan:
         if not self.variables.keys() - {RETAINED}:
             raise InputError("None of the variables to keep exists for these data; keep others.")
         self.labels = self._labels()
+        self.positions = {d: {x: i for i, x in enumerate(own)} for d, own in self.labels.items()}
         self.steps = _union(group.shape.steps for group in self.groups)
-        self.state_words = max(sum(group.shape.sizes) for group in self.groups)
+        self._layout = self._lay_out()
+        self.draw_bytes = self._layout.draw_bytes
+
+    def rescheduled(self, schedule: Schedule) -> "Plan":
+        plan = copy.copy(self)
+        plan.request = dataclasses.replace(self.request, schedule=schedule)
+        return plan
+
+    def layout(self, engine: str = "") -> Layout:
+        return dataclasses.replace(self._layout, settings=self.request.settings(), engine=engine)
 
     def _labels(self) -> dict[str, list[str]]:
         """Each dimension's labels over all cases. A case is NaN at those that it lacks."""
@@ -152,21 +187,32 @@ class Plan:
             for dim in dims
         }
 
-    def layout(self, engine: str) -> Layout:
-        request = self.request
+    def _lay_out(self) -> Layout:
+        shapes = [dataclasses.asdict(group.shape) for group in self.groups]
         return Layout(
-            settings=request.settings(),
-            engine=engine,
-            data=request.data,
+            settings=self.request.settings(),
+            engine="",
+            data=self.request.data,
             cases=pd.DataFrame([case.axes for case in self.cases], index=range(len(self.cases))),
             spans=[(str(c.problem.dates[0]), str(c.problem.dates[-1])) for c in self.cases],
-            chains=request.schedule.chains,
-            draws=request.schedule.draws,
             labels=self.labels,
             variables=self.variables,
             steps=self.steps,
-            state_words=self.state_words,
+            state_words=max(sum(group.shape.sizes) for group in self.groups),
+            state_layout=json.dumps(shapes),
         )
+
+
+def least_size(request: Request) -> int:
+    """A lower bound on the run file's size, from one case where there are many to prepare."""
+    if request.cases <= _FEW_CASES:
+        return 0
+    last = case_makers(request.model, request.data, request.grid, request.windows)[-1]
+    try:
+        return request.cases * Plan(request, [last()]).layout().size
+    except InputError:
+        # The whole plan will name the first case that is at fault.
+        return 0
 
 
 def _union(lists: Iterable[Iterable[str]]) -> list[str]:

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import Progress
 
+from ..storage.printable import printable
+
 
 def format_duration(seconds: float) -> str:
     if seconds < 90:
@@ -21,7 +23,7 @@ class Reporter:
         self._task = self._bar.add_task("Sampling", start=False)
 
     def say(self, message: str) -> None:
-        self._console.print(message, soft_wrap=True, emoji=False)
+        self._console.print(printable(message), soft_wrap=True, emoji=False)
 
     @contextmanager
     def bar(self, done: int, total: int) -> Iterator[None]:

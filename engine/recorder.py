@@ -1,7 +1,9 @@
-"""Carries a tile's draws and state to the run file, and its state back."""
+"""Carries a tile's state from the run file, and its draws and new state back."""
 
 import math
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,75 +11,70 @@ import numpy as np
 from ..storage.run_writer import RunWriter
 from .cases import Case
 from .plan import Group, Plan
-from .tile import Floats, Segment, Tile
+from .stint import Stint
+from .tile import Floats, Segment
 
-_MOST_BUFFERED = 2**30
 
-
+@dataclass(frozen=True)
 class Recorder:
-    def __init__(
-        self, writer: RunWriter, plan: Plan, group: Group, segments: Sequence[Segment], tile: Tile
-    ) -> None:
-        self.writer, self.plan, self.group = writer, plan, group
-        self.segments, self.tile = segments, tile
-        chains = plan.request.schedule.chains
-        self.rows = [s.number * chains + chain for s in segments for chain in s.chains]
-        self._buffer: dict[str, list[Floats]] = {name: [] for name in group.variables}
-        self._first_draw = self._buffered_bytes = 0
-        self._capacity = min(_MOST_BUFFERED, tile.engine.tile_bytes() // 16)
+    writer: RunWriter
+    plan: Plan
+    group: Group
+    segments: Sequence[Segment]
 
-    def restore(self) -> bool:
-        """Whether every chain's checkpoint was intact, and is now the tile's state."""
-        states = [state for row in self.rows if (state := self.writer.load_state(row)) is not None]
-        if len(states) == len(self.rows):
-            self.tile.unpack(self.group.shape, np.stack(states), self.writer.sweeps)
-        return len(states) == len(self.rows)
+    @property
+    def draw_bytes(self) -> int:
+        """At most, for one draw of the tile."""
+        return sum(len(segment.chains) for segment in self.segments) * self.plan.draw_bytes
 
-    def keep(self, draw: int) -> None:
-        if not self._buffered_bytes:
-            self._first_draw = draw
-        for name, values in self.tile.record(self.group.variables).items():
-            self._buffer[name].append(values.astype(self.plan.variables[name].dtype))
-            self._buffered_bytes += self._buffer[name][-1].nbytes
-        if self._buffered_bytes > self._capacity:
-            self._flush()
+    def _rows(self, segments: Sequence[Segment]) -> list[int]:
+        chains = self.plan.request.schedule.chains
+        return [s.number * chains + chain for s in segments for chain in s.chains]
 
-    def save(self) -> None:
-        self._flush()
-        shape = self.group.shape
-        words = self.tile.pack(shape)
-        accepted, proposed = words[:, 1 : 1 + 2 * len(shape.steps)].reshape(len(words), -1, 2).T
-        rates = np.full((len(words), len(self.plan.steps)), math.nan)
-        columns = [self.plan.steps.index(step) for step in shape.steps]
+    def stint(self, until: int) -> Stint:
+        """From the last commit. A child that has made no sweep yet takes its parent's state."""
+        schedule, group, done = self.plan.request.schedule, self.group, self.writer.sweeps
+        # A case's rows begin at a multiple of the family's size, as its chains do.
+        rows = [schedule.ancestor(row, done) for row in self._rows(self.segments) if done]
+        states = [state for row in rows if (state := self.writer.load_state(row)) is not None]
+        if len(states) < len(rows):
+            message = "A checkpoint is damaged, so its chains repeat their sweeps from the seed."
+            warnings.warn(message, stacklevel=1)
+        whole = np.stack(states) if done and len(states) == len(rows) else None
+        variables = {name: self.plan.variables[name].dtype for name in group.variables}
+        return Stint(
+            self.segments, group.dates, group.shape, variables, schedule, done, until, whole
+        )
+
+    def write(self, first_draw: int, draws: Mapping[str, Floats]) -> None:
+        first = 0
+        for segment in self.segments:
+            rows = self._rows([segment])
+            for name, values in draws.items():
+                placed = self._place(name, segment.case, values[first : first + len(rows)])
+                for row, own in zip(rows, placed, strict=True):
+                    self.writer.write_draws(name, row, first_draw, own)
+            first += len(rows)
+
+    def save(self, states: Floats, sweeps: int) -> None:
+        steps = self.group.shape.steps
+        accepted, proposed = states[:, 1 : 1 + 2 * len(steps)].reshape(len(states), -1, 2).T
+        rates = np.full((len(states), len(self.plan.steps)), math.nan)
+        columns = [self.plan.steps.index(step) for step in steps]
         rates[:, columns] = (accepted / np.where(proposed > 0, proposed, math.nan)).T
-        for row, own, own_rates in zip(self.rows, words, rates, strict=True):
-            self.writer.save_state(row, self.tile.sweeps, own)
+        for row, own, own_rates in zip(self._rows(self.segments), states, rates, strict=True):
             self.writer.write_health(row, own[0], own_rates)
-
-    def _flush(self) -> None:
-        if not self._buffered_bytes:
-            return
-        for name, buffered in self._buffer.items():
-            draws, first = np.stack(buffered, axis=1), 0
-            buffered.clear()
-            for segment in self.segments:
-                own = slice(first, first + len(segment.chains))
-                placed = self._place(name, segment.case, draws[own])
-                for row, values in zip(self.rows[own], placed, strict=True):
-                    self.writer.write_draws(name, row, self._first_draw, values)
-                first = own.stop
-        self._buffered_bytes = 0
+            self.writer.save_state(row, sweeps, own)
 
     def _place(self, name: str, case: Case, draws: Floats) -> Floats:
         """A case's (chain, draw, ...) laid out on the labels of the whole run."""
         for axis, dim in enumerate(self.plan.variables[name].dims, start=2):
-            labels = self.plan.labels[dim]
+            labels, positions = self.plan.labels[dim], self.plan.positions[dim]
             where: Any
             if dim == "date":
-                first, count = labels.index(str(case.problem.dates[0])), len(case.problem.dates)
+                first, count = positions[str(case.problem.dates[0])], len(case.problem.dates)
                 where = slice(first, first + count)
             else:
-                positions = {label: position for position, label in enumerate(labels)}
                 where = [positions[label] for label in case.problem.labels[dim]]
                 count = len(where)
             before = (slice(None),) * axis

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import json
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,13 +17,24 @@ from ..engine.model import MODELS
 from ..engine.plan import Request
 from ..storage.dates import parse_date, parse_dates
 from ..storage.errors import InputError, unknown
+from ..storage.printable import printable
 from ..storage.run_layout import FINAL
 from ..storage.run_reader import open_file, read_header
 from .draws import CaseDraws, Derivation, Measured, Sample
+from .families import largest_nested_r_hat
 from .health import health
 from .model_draws import ModelDraws
 from .posterior import Indices, Posterior
-from .statistics import DIAGNOSTICS, MOMENTS, check_band, describe, verdict
+from .statistics import (
+    DIAGNOSTICS,
+    ERRORS_ONLY,
+    MOMENTS,
+    NESTED_LIMIT,
+    check_band,
+    describe,
+    unconverged,
+    verdict,
+)
 from .summary import KEYS, row_names, spread_dates, summarise
 
 Dates: TypeAlias = Iterable[Any] | str | int | pd.Period | None
@@ -30,7 +42,7 @@ Names = Iterable[str] | str | None
 Where = Mapping[str, Any] | None
 
 _SUMMARY_DATES = 5
-_MOST_GLANCED = 200
+_MOST_GLANCED, _MOST_GLANCED_CASES = 200, 16
 
 
 def listed(values: Any) -> list[Any]:
@@ -40,17 +52,19 @@ def listed(values: Any) -> list[Any]:
 
 
 class Analysis:
-    def __init__(self, path: Path) -> None:
-        self.path, self.header = path, read_header(path)
+    def __init__(self, path: Path, skipped: int = 0) -> None:
+        self.path, self.header, self._skipped = path, read_header(path), skipped
 
     @contextmanager
     def open(self) -> Iterator[Posterior]:
-        with open_file(self.path) as file:
+        with open_file(self.path) as (file, raw):
             if file.attrs["run_id"] != self.header.run_id:
                 raise InputError(
                     f"{self.path} now holds another run; open it again to see that one."
                 )
-            yield Posterior(file, self.path)
+            # The run may have been extended since.
+            self.header.settings.update(json.loads(file.attrs["settings"]))
+            yield Posterior(file, raw, self._skipped)
 
     def headline(self) -> list[str]:
         """The model's main variables that this run holds, for a quick check of convergence."""
@@ -65,8 +79,15 @@ class Analysis:
 
     def glance(self, where: Where = None) -> pd.DataFrame:
         """The headline's summary, with R-hat and ESS for its most suspect rows."""
-        most = max(3, _MOST_GLANCED // max(1, len(self.select(where))))
-        return self.summary(self.headline() or None, where=where, diagnose=most)
+        names, cases = self.headline() or None, self.select(where)
+        if len(cases) <= _MOST_GLANCED_CASES:
+            return self._summary(cases, names, diagnose=_MOST_GLANCED // max(1, len(cases)))
+        rough = self._summary(cases, names, diagnose=ERRORS_ONLY)
+        errors = (rough["mcse"] / rough["sd"]).astype(float).groupby(rough["case"]).max()
+        suspects = list(errors.fillna(0).nlargest(_MOST_GLANCED_CASES).index)
+        close = self._summary(suspects, names, diagnose=_MOST_GLANCED // _MOST_GLANCED_CASES)
+        both = pd.concat([rough[~rough["case"].isin(suspects)], close])
+        return self._with_limit(both.sort_values("case", kind="stable", ignore_index=True))
 
     def by_case(self, dataset: xr.Dataset) -> xr.Dataset:
         cases = self.header.cases.loc[dataset["case"].to_numpy()]
@@ -115,13 +136,23 @@ class Analysis:
         band: float = 0.9,
         diagnose: bool | int = True,
     ) -> pd.DataFrame:
+        return self._summary(self.select(where), variables, dates, band, diagnose)
+
+    def _summary(
+        self,
+        cases: Sequence[int],
+        variables: Names,
+        dates: Dates = None,
+        band: float = 0.9,
+        diagnose: bool | int = True,
+    ) -> pd.DataFrame:
         check_band(band)
         tables = {}
         with self.open() as posterior:
             usual = [name for name, variable in posterior.variables.items() if variable.summarised]
             names = (usual or list(posterior.variables)) if variables is None else listed(variables)
             posterior.require(names)
-            for case in self.select(where):
+            for case in cases:
                 draws = CaseDraws(posterior, case)
                 own = self.dates(draws, dates, _SUMMARY_DATES)
                 tables[case] = summarise(draws, names, own, band, diagnose)
@@ -207,18 +238,28 @@ class Analysis:
         return self._with_axes(tables)
 
     def _with_axes(self, tables: Mapping[int, pd.DataFrame]) -> pd.DataFrame:
-        filled = [table.assign(case=case) for case, table in tables.items() if len(table)]
+        filled = {case: table for case, table in tables.items() if len(table)}
         if not filled:
             return pd.DataFrame(columns=["case", *self.header.cases, *KEYS, *MOMENTS, *DIAGNOSTICS])
-        table = pd.concat(filled, ignore_index=True)
-        axes = self.header.cases.loc[table.pop("case")].reset_index()
-        return pd.concat([axes, table[KEYS], table.drop(columns=KEYS)], axis=1)
+        table = pd.concat(filled.values(), ignore_index=True).drop(columns="case", errors="ignore")
+        cases = np.repeat(list(filled), [len(own) for own in filled.values()])
+        axes = self.header.cases.loc[cases].reset_index()
+        return self._with_limit(pd.concat([axes, table[KEYS], table.drop(columns=KEYS)], axis=1))
+
+    def _with_limit(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Lets whoever judges the rows of a forked run know that their R-hat is nested."""
+        if parents := self.header.settings["parents"]:
+            with self.open() as posterior:
+                family = self.header.settings["chains"] // parents
+                table.attrs[NESTED_LIMIT] = largest_nested_r_hat(family, posterior.used)
+        return table
 
     def concerns(self, table: pd.DataFrame) -> list[str]:
         """What a reader of these rows must be told."""
         with self.open() as posterior:
             concerns = health(posterior, self.header)
         if len(table):
-            names = row_names(table, list(self.header.cases.columns))
+            table = self._with_limit(table)
+            names = row_names(table[unconverged(table)], list(self.header.cases.columns))
             concerns += filter(None, [verdict(table, names, posterior.draws)])
-        return concerns
+        return list(map(printable, concerns))

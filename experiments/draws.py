@@ -33,13 +33,17 @@ class Measured:
 
 @dataclass(frozen=True)
 class Sample:
-    """`values` (quantity, draw), at these `places` of a flattened grid of (chain, draw)."""
+    """`values` (quantity, draw), at these `places` of a flattened grid of (chain, draw).
+
+    If the chains were forked, `families` numbers each one's, in rising order.
+    """
 
     values: Floats
     weights: Floats
     places: Indices
     grid: tuple[int, int]
     counts: Mapping[str, float] = field(default_factory=dict)
+    families: Indices | None = None
 
     @classmethod
     def whole(cls, values: Floats) -> "Sample":
@@ -61,6 +65,7 @@ class CaseDraws:
     def __init__(self, posterior: Posterior, case: int) -> None:
         self.posterior, self.case = posterior, case
         self.chains = np.flatnonzero(posterior.failed_at[case] == 0)
+        self.families = None if posterior.families is None else posterior.families[self.chains]
         self.places = np.arange(len(self.chains) * posterior.used)
         if RETAINED in posterior.variables and len(self.places):
             self.places = np.flatnonzero(
@@ -69,8 +74,8 @@ class CaseDraws:
 
     def pairs(self, places: Indices) -> tuple[Indices, Indices]:
         """The chain and the draw of each place."""
-        used = self.posterior.used
-        return self.chains[places // used], places % used * self.posterior.stride
+        used, skipped = self.posterior.used, self.posterior.skipped
+        return self.chains[places // used], skipped + places % used * self.posterior.stride
 
     def dates(self) -> list[str]:
         """The dates of this case's own sample."""
@@ -126,4 +131,4 @@ class CaseDraws:
                 counts |= {name: counts.get(name, 0.0) + n for name, n in found.counts.items()}
             kept = slice(None) if weights.all() else weights > 0
             grid = (len(self.chains), self.posterior.used)
-            yield Sample(values[:, kept], weights[kept], places[kept], grid, counts)
+            yield Sample(values[:, kept], weights[kept], places[kept], grid, counts, self.families)

@@ -25,6 +25,7 @@ from .launch import make_request
 from .pages import Section, check_page_target, write_page
 from .run import Run
 from .statistics import LARGEST_R_HAT, ConvergenceWarning
+from .target import Standing
 from .workers import complete, complete_apart
 
 COMPARISON_COLUMNS = ["table", "quantity", "published", "estimate", "mcse", "note"]
@@ -33,10 +34,12 @@ _ROUGH = "These are quick runs, so every figure is rough; leave out --quick for 
 
 
 def rough(schedule: Schedule) -> Schedule:
-    """About a tenth of the work."""
+    """About a tenth of the work, and no target."""
     thin = max(1, schedule.thin // 5)
     draws = max(20, schedule.draws * schedule.thin // (10 * thin))
-    return schedule.replace(burn=schedule.burn // 10, thin=thin, draws=min(draws, schedule.draws))
+    shorter = {"burn": schedule.burn // 10, "discard": schedule.discard // 10, "thin": thin}
+    aimless = dict.fromkeys(["r_hat", "ess", "max_sweeps"])
+    return schedule.replace(draws=min(draws, schedule.draws), **shorter, **aimless)
 
 
 class Experiment:
@@ -47,8 +50,9 @@ class Experiment:
         engine: str = "auto",
         threads: int | None = None,
         progress: bool = True,
+        scheduler: Any = None,
     ) -> None:
-        self.folder, self.quick = folder, quick
+        self.folder, self.quick, self.scheduler = folder, quick, scheduler
         self.engine, self.threads, self.progress = engine, threads, progress
         self._sections: list[Section] = []
         self._concerns = [_ROUGH] if quick else []
@@ -68,20 +72,24 @@ class Experiment:
         """Several runs, best given with the longest first.
 
         A run with few chains spends much of its time in Python, where threads wait for each other.
-        So on a CPU each run gets a process of its own.
+        So on a CPU each run gets a process of its own. A cluster takes them one after another.
         """
         jobs = {name: self._job(name, request) for name, request in requests.items()}
         threads = thread_count(self.threads)
         workers = min(threads, len(jobs))
-        if workers > 1 and choose_engine(self.engine)[0].threaded:
-            apart = [(*job, threads // workers, self.progress, False) for job in jobs.values()]
+        if workers > 1 and self.scheduler is None and choose_engine(self.engine)[0].threaded:
+            apart = [
+                (*job, threads // workers, None, self.progress, False) for job in jobs.values()
+            ]
             complete_apart(apart, workers)
         else:
             for job in jobs.values():
-                complete(*job, threads, self.progress, True)
+                complete(*job, threads, self.scheduler, self.progress, True)
         runs = {name: Run(path) for name, (_, path, _) in jobs.items()}
-        for run in runs.values():
+        for name, run in runs.items():
             self.check(run, pd.DataFrame())
+            if jobs[name][0].schedule.has_target and not (standing := Standing(run.path)).met:
+                self.concern(f"{name}: {standing}")
         return runs
 
     def _job(self, name: str, request: Request) -> tuple[Request, Path, str]:

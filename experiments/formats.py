@@ -3,10 +3,12 @@
 import math
 from typing import Any
 
+from ..storage.printable import printable
+
 
 def format_cell(value: Any, column: object = "") -> str:
     if not isinstance(value, float):
-        return str(value)
+        return printable(value)
     if math.isnan(value):
         return ""
     if str(column).casefold().startswith(("r_hat", "r-hat")):

@@ -10,11 +10,12 @@ from .posterior import Posterior
 
 # A chain is stuck if it almost never takes a step that the best chain of its case often takes.
 _ALMOST_NEVER, _OFTEN, _FEWEST_DRAWS = 0.01, 0.3, 50
+_FEWEST_PARENTS = 8
 
 
 def health(posterior: Posterior, header: Header) -> list[str]:
     def name_of(case: int) -> str:
-        return case_name(header.cases.to_dict("index")[case])
+        return case_name(header.cases.loc[[case]].to_dict("index")[case])
 
     def chain_name(case: int, chain: int) -> str:
         name = name_of(case)
@@ -25,6 +26,16 @@ def health(posterior: Posterior, header: Header) -> list[str]:
         concerns.append(
             f"The run is unfinished, with {posterior.draws:,} of {planned:,} draws a chain; "
             "`manychain resume` completes it."
+        )
+    if posterior.progress.recovered:
+        concerns.append(
+            "The run's record of its progress is damaged, so its draws were counted from the "
+            "chains' states; `manychain resume` mends it."
+        )
+    if (parents := header.settings["parents"]) and parents < _FEWEST_PARENTS:
+        concerns.append(
+            f"R-hat, ESS and mcse rest on only {parents} families, and so are rough; fork from "
+            f"{_FEWEST_PARENTS} or more (--parents)."
         )
     if failed_at.any():
         case, chain = np.argwhere(failed_at)[0]
@@ -43,7 +54,7 @@ def health(posterior: Posterior, header: Header) -> list[str]:
             "step. Lengthen the burn-in (--burn), and look for outliers in the data."
         )
     if RETAINED in posterior.variables and posterior.draws and not failed_at.all():
-        cases = [CaseDraws(posterior, case) for case in range(len(failed_at))]
+        cases = (CaseDraws(posterior, case) for case in range(len(failed_at)))
         shares = {
             c.case: len(c.places) / len(c.chains) / posterior.used for c in cases if len(c.chains)
         }

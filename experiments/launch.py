@@ -1,4 +1,4 @@
-"""Starting and resuming runs."""
+"""Starting and resuming runs. What only results need is imported after the sampling."""
 
 import os
 import shutil
@@ -6,7 +6,7 @@ import tempfile
 import weakref
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -15,10 +15,28 @@ from ..engine.model import Model
 from ..engine.models import BUILT_IN
 from ..engine.plan import Request, checked_keep
 from ..engine.progress import Reporter
-from ..engine.sampling import resume_run, start_run
+from ..engine.sampling import Means, resume_run, start_run, thread_count
+from ..engine.schedule import Schedule
 from ..storage.errors import InputError
 from ..storage.frames import dated, select
-from .run import Run
+
+if TYPE_CHECKING:
+    from .run import Run
+
+# The runs whose files last only as long as they do.
+_TEMPORARY: "weakref.WeakValueDictionary[Path, Run]" = weakref.WeakValueDictionary()
+
+
+def _judge(path: Path, reporter: Reporter) -> Schedule | None:
+    from .target import judge
+
+    return judge(path, reporter)
+
+
+def make_means(
+    engine: str | None, threads: int | None, scheduler: Any, progress: bool, bar: bool = True
+) -> Means:
+    return Means(engine, thread_count(threads), scheduler, Reporter(progress, bar), _judge)
 
 
 def make_request(
@@ -29,7 +47,7 @@ def make_request(
     windows: str | Iterable[Any] | None = None,
     unit: str | None = None,
     keep: Iterable[str] | str | None = None,
-    **counts: int | None,
+    **counts: float | None,
 ) -> Request:
     if not isinstance(model, Model):
         names = ", ".join(f"{kind.__name__}()" for kind in BUILT_IN.values())
@@ -40,7 +58,7 @@ def make_request(
         table,
         checked_grid(model, sweep or {}),
         window_ends(windows, table),
-        model.schedule.replace(**{name: n for name, n in counts.items() if n is not None}),
+        model.schedule.asked(**counts),
         checked_keep(model, keep),
     )
 
@@ -57,50 +75,89 @@ def sample(
     draws: int | None = None,
     thin: int | None = None,
     seed: int = 0,
+    parents: int | None = None,
+    discard: int | None = None,
+    r_hat: float | None = None,
+    ess: float | None = None,
+    max_sweeps: int | None = None,
     keep: Iterable[str] | str | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     engine: str = "auto",
     threads: int | None = None,
+    scheduler: Any = None,
     progress: bool = True,
-) -> Run:
+) -> "Run":
     """Samples every unit x window x point of `sweep` in one launch, into the run file `out`.
 
     `data` has dates in its index or in a column; a panel has a (unit, date) index, or names its
     `unit` column. `windows` is FIRST:LAST:STEP or a list of sample ends. Each chain keeps `draws`,
     one in every `thin` sweeps after `burn`; what is not given is the model's default. `keep` names
     the posterior variables to store. Without `out`, the file lasts as long as the Run.
+
+    With `parents`, only so many chains make the burn-in, and then fork into `chains`. Every chain
+    makes `discard` more sweeps before its draws: by default none, or after a fork a quarter of
+    `burn`. With a target `r_hat` or `ess`, the run grows until it is met or a chain has made
+    `max_sweeps`, by default ten times those first asked for. `scheduler` is the address of a Dask
+    scheduler, or a Client, whose workers then do the sampling.
     """
     counts = {"chains": chains, "burn": burn, "draws": draws, "thin": thin, "seed": seed}
+    counts |= {"parents": parents, "discard": discard, "max_sweeps": max_sweeps}
     request = make_request(
-        model, data, sweep=sweep, windows=windows, unit=unit, keep=keep, **counts
+        model,
+        data,
+        sweep=sweep,
+        windows=windows,
+        unit=unit,
+        keep=keep,
+        r_hat=r_hat,
+        ess=ess,
+        **counts,
     )
+    means = make_means(engine, threads, scheduler, progress)
     if out is not None:
-        start_run(request, Path(out), engine, threads, overwrite, Reporter(progress))
-        return Run(out)
+        start_run(request, Path(out), overwrite, means)
+        return open_run(out)
     folder = tempfile.mkdtemp(prefix="manychain-")
     try:
-        start_run(request, Path(folder, "run.h5"), engine, threads, False, Reporter(progress))
+        start_run(request, Path(folder, "run.h5"), False, means)
     except BaseException:
         shutil.rmtree(folder)
         raise
-    run = Run(Path(folder, "run.h5"))
+    run = open_run(Path(folder, "run.h5"))
     weakref.finalize(run, shutil.rmtree, folder, ignore_errors=True)
+    _TEMPORARY[run.path] = run
     return run
 
 
 def resume(
     path: str | os.PathLike[str],
     *,
+    draws: int | None = None,
+    r_hat: float | None = None,
+    ess: float | None = None,
+    max_sweeps: int | None = None,
     engine: str | None = None,
     threads: int | None = None,
+    scheduler: Any = None,
     progress: bool = True,
-) -> Run:
-    """Finishes an interrupted run, with exactly the draws that it would have had."""
-    resume_run(Path(path), engine, threads, Reporter(progress))
-    return Run(path)
+) -> "Run":
+    """Finishes an interrupted run, with exactly the draws that it would have had.
+
+    `draws` extends it to so many a chain, as if they had been asked for at the start. It goes on
+    towards its target, which `r_hat`, `ess` and `max_sweeps` set or change as in `sample`.
+    """
+    means = make_means(engine, threads, scheduler, progress)
+    resume_run(Path(path), means, draws=draws, r_hat=r_hat, ess=ess, max_sweeps=max_sweeps)
+    return open_run(path)
 
 
-def open_run(path: str | os.PathLike[str]) -> Run:
+def open_run(path: str | os.PathLike[str]) -> "Run":
     """Opens a run file, even while it is being written."""
-    return Run(path)
+    from .run import Run
+
+    run = Run(path)
+    if (owner := _TEMPORARY.get(run.path)) is not None:
+        # The file must outlast this view of it too.
+        weakref.finalize(run, id, owner)
+    return run

@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..storage.errors import InputError
+from ..storage.printable import printable
 from .figures import png
 from .formats import format_cell
 
@@ -65,6 +66,7 @@ def write_page(
         trim_blocks=True,
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
+        finalize=printable,
     )
     filled = [section for section in sections if section.items or section.text]
     page = environment.get_template("page.html").render(

@@ -3,8 +3,7 @@
 import math
 import mmap
 from collections.abc import Iterable
-from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..storage.errors import InputError, unknown
 from ..storage.run_layout import BATCH_DIMS, Variable
+from ..storage.run_progress import read_progress
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -22,9 +22,12 @@ _MOST_MAPPED_BYTES = 2**27
 
 
 class Posterior:
-    def __init__(self, file: h5py.File, path: Path) -> None:
+    def __init__(self, file: h5py.File, raw: BinaryIO, skipped: int = 0) -> None:
+        """Statistics leave out the first `skipped` draws of each chain."""
         self.group, stats = file["posterior"], file["sample_stats"]
-        self.draws = int(file["checkpoint/committed"][1])
+        self.progress = read_progress(file)
+        self.skipped, self.draws = skipped, self.progress.draws - skipped
+        self.families = stats["family"][()] if "family" in stats else None
         self.failed_at = stats["failed_at"][()]
         self.acceptance_rate = stats["acceptance_rate"][()]
         self.steps = list(stats["step"].asstr()[()])
@@ -46,10 +49,10 @@ class Posterior:
         dims = {"date", *(dim for variable in self.variables.values() for dim in variable.dims)}
         self.labels: dict[str, list[str]] = {d: list(self.group[d].asstr()[()]) for d in dims}
         # HDF5 is slow to read a few values from each of many draws, as one date of a path needs.
-        with path.open("rb") as raw:
-            self._map = mmap.mmap(raw.fileno(), 0, access=mmap.ACCESS_READ)
+        self._map = mmap.mmap(raw.fileno(), 0, access=mmap.ACCESS_READ)
         self._arrays: dict[str, Any] = {}
         self._touched: dict[tuple[Any, ...], int] = {}
+        self._mapped = 0
 
     def require(self, names: Iterable[str]) -> None:
         for name in names:
@@ -83,7 +86,9 @@ class Posterior:
         return self._arrays[name]
 
     def _bound_memory(self, region: tuple[Any, ...], size: int) -> None:
-        self._touched[region] = max(size, mmap.PAGESIZE)
-        if sum(self._touched.values()) > _MOST_MAPPED_BYTES and hasattr(mmap, "MADV_DONTNEED"):
+        size = max(size, mmap.PAGESIZE)
+        self._mapped += size - self._touched.get(region, 0)
+        self._touched[region] = size
+        if self._mapped > _MOST_MAPPED_BYTES and hasattr(mmap, "MADV_DONTNEED"):
             self._map.madvise(mmap.MADV_DONTNEED)
-            self._touched = {region: size}
+            self._touched, self._mapped = {region: size}, size

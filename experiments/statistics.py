@@ -10,11 +10,16 @@ import pandas as pd
 
 from ..storage.errors import InputError
 from .draws import Floats, Sample
+from .families import error_between_families, nested_r_hat
 
 MOMENTS = ("mean", "sd", "lower", "median", "upper")
 DIAGNOSTICS = ("mcse", "r_hat", "ess_bulk", "ess_tail")
 LARGEST_R_HAT = 1.05
 SMALLEST_ESS = 100
+# Under this name a table from a forked run has the limit on its nested R-hat, among its `attrs`.
+NESTED_LIMIT = "largest_nested_r_hat"
+# For `diagnose`: every quantity gets an mcse from the spread between the chains, and no more.
+ERRORS_ONLY = -1
 _FEWEST_DRAWS = 8
 
 
@@ -55,12 +60,12 @@ def statistics(part: Sample | Floats, band: float, diagnose: bool | int = True) 
     table[:, 1] = sd = np.sqrt(np.vecdot(centred**2, shares))
     table[:, 2:5] = quantiles(sample, [(1 - band) / 2, 0.5, (1 + band) / 2])
     table[sd == 0, 5] = 0.0
-    if not diagnose or sample.grid[1] < _FEWEST_DRAWS:
+    if not diagnose or (sample.grid[1] < _FEWEST_DRAWS and sample.families is None):
         return table
     chosen = np.flatnonzero(sd > 0)
     if diagnose is not True and len(chosen) > diagnose:
         table[chosen, 5] = _error_between_chains(sample, centred * shares)[chosen]
-        chosen = chosen[np.argsort(-table[chosen, 5] / sd[chosen])[:diagnose]]
+        chosen = chosen[np.argsort(-table[chosen, 5] / sd[chosen])[: max(0, diagnose)]]
     if len(chosen):
         # ArviZ takes a tiny spread for a constant, which would make its answers depend on units.
         # Rounding keeps the last bit of a value from deciding a tie between two ranks.
@@ -82,6 +87,8 @@ def quantiles(sample: Sample, levels: Sequence[float]) -> Floats:
 
 def _error_between_chains(sample: Sample, terms: Floats) -> Floats:
     """Of the sum of centred `terms`. With few chains, each is cut into a few stretches."""
+    if sample.families is not None:
+        return error_between_families(sample, terms)
     chains, draws = sample.grid
     stretches = chains * math.ceil(8 / chains)
     starts = np.unique(sample.places * stretches // (chains * draws), return_index=True)[1]
@@ -102,17 +109,25 @@ def _diagnose(sample: Sample, standard: Floats) -> Floats:
         lone = terms[:, 0, terms.shape[2] % 2 :].reshape(len(terms), 2, -1)
         return terms if terms.shape[1] > 1 else lone
 
+    def error(values: Floats) -> Floats:
+        if sample.families is None:
+            return np.asarray(array_stats.mcse(chains(values)))
+        return error_between_families(sample, values * factors / math.prod(sample.grid))
+
     def effective(values: Floats) -> Floats:
         centred = values - (values @ factors / factors.sum())[:, None]
         variance = centred**2 @ factors / factors.sum()
-        return np.asarray(variance / array_stats.mcse(chains(centred)) ** 2)
+        return np.asarray(variance / error(centred) ** 2)
 
     with warnings.catch_warnings():
         # Quantities with two values, such as indicators, divide by zero in the tail statistics.
         warnings.simplefilter("ignore", RuntimeWarning)
-        terms = chains(standard)
-        mcse, r_hat = array_stats.mcse(terms), array_stats.rhat(terms)
-        if np.allclose(factors, 1):
+        if sample.families is None:
+            r_hat = array_stats.rhat(terms := chains(standard))
+        else:
+            r_hat = nested_r_hat(sample.on_grid(standard * factors), sample.families)
+        mcse = error(standard)
+        if sample.families is None and np.allclose(factors, 1):
             bulk = array_stats.ess(terms)
             tail = array_stats.ess(terms, method="tail", prob=(0.05, 0.95))
         else:
@@ -122,24 +137,36 @@ def _diagnose(sample: Sample, standard: Floats) -> Floats:
     return np.column_stack([mcse, r_hat, bulk, tail])
 
 
+def largest_r_hat(table: pd.DataFrame) -> float:
+    return float(table.attrs.get(NESTED_LIMIT, LARGEST_R_HAT))
+
+
 def unconverged(table: pd.DataFrame) -> pd.Series:
     """Rows that vary and do not pass, which includes those with too few draws to judge."""
-    passes = (table["r_hat"] <= LARGEST_R_HAT) & (table["ess_bulk"] >= SMALLEST_ESS)
+    passes = (table["r_hat"] <= largest_r_hat(table)) & (table["ess_bulk"] >= SMALLEST_ESS)
     unjudged = table["mcse"].notna() & table["r_hat"].isna() & table["ess_bulk"].isna()
     return (table["sd"] > 0) & ~passes & ~unjudged
 
 
 def verdict(table: pd.DataFrame, names: pd.Series, draws: int) -> str | None:
     """Why the rows, called by `names`, cannot be trusted yet; None if they can."""
-    if draws < _FEWEST_DRAWS:
-        return f"Convergence cannot be judged from {draws} draws a chain; keep more (--draws)."
+    nested = NESTED_LIMIT in table.attrs
+    if draws < _FEWEST_DRAWS and not nested:
+        return (
+            f"Convergence cannot be judged from {draws} draws a chain; keep more (--draws), or "
+            "fork many chains from a few (--parents)."
+        )
     bad = table[unconverged(table)]
     if bad.empty:
         return None
     worst = bad["r_hat"].fillna(np.inf).idxmax()
+    r_hat, judged = "nested " * nested + "R-hat", table["r_hat"].notna() | unconverged(table)
+    count = judged.sum() if (table["mcse"].gt(0) & ~judged).any() else len(table)
     return (
-        f"The run has not converged: {len(bad):,} of {len(table):,} quantities have R-hat above "
-        f"{LARGEST_R_HAT} or fewer than {SMALLEST_ESS} effective draws. The worst is "
-        f"{names[worst]}, with R-hat {bad['r_hat'][worst]:.2f} and {bad['ess_bulk'][worst]:.0f} "
-        "effective draws. Sample longer (--burn, --thin, --draws)."
+        f"The run has not converged: {len(bad):,} of {count:,} quantities have {r_hat} above "
+        f"{largest_r_hat(table)} or fewer than {SMALLEST_ESS} effective draws. The worst is "
+        f"{names[worst]}, with {r_hat} {bad['r_hat'][worst]:.{2 + nested}f} and "
+        f"{bad['ess_bulk'][worst]:.0f} effective draws. Sample longer (--burn, "
+        f"{'--discard, ' * nested}--thin, --draws), or go on with `manychain resume --r-hat "
+        f"{largest_r_hat(table)}`."
     )

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..engine.cases import case_name
-from .draws import CaseDraws
-from .statistics import DIAGNOSTICS, MOMENTS, describe
+from .draws import CaseDraws, Floats
+from .statistics import DIAGNOSTICS, MOMENTS, statistics
 
 KEYS = ["quantity", "date", "variable", "term"]
 
@@ -27,29 +27,32 @@ def summarise(
     diagnose: bool | int = True,
 ) -> pd.DataFrame:
     """One case's rows. `variable` is a quantity's first label, and `term` the rest."""
-    tables = [t for name in names for t in _tables(draws, name, dates, band, diagnose)]
-    if not tables:
-        return pd.DataFrame(columns=[*KEYS, *MOMENTS, *(DIAGNOSTICS if diagnose else ())])
-    table = pd.concat(tables, ignore_index=True)
+    parts = [part for name in names for part in _parts(draws, name, dates, band, diagnose)]
+    columns = [*MOMENTS, *(DIAGNOSTICS if diagnose else ())]
+    if not parts:
+        return pd.DataFrame(columns=[*KEYS, *columns])
+    keys = zip(*(key for own, _ in parts for key in own), strict=True)
+    values = np.concatenate([own for _, own in parts])[:, : len(columns)]
+    table = pd.DataFrame(dict(zip([*KEYS, *columns], [*map(list, keys), *values.T], strict=True)))
     # Cases of different sizes share the file's labels; the ones that a case lacks are NaN.
-    return table[table["mean"].notna()]
+    return table[~np.isnan(values[:, 0])]
 
 
-def _tables(
+def _parts(
     draws: CaseDraws, name: str, dates: Sequence[str], band: float, diagnose: bool | int
-) -> Iterator[pd.DataFrame]:
+) -> Iterator[tuple[list[tuple[str, ...]], Floats]]:
     if not len(draws.places):
         return
     dims = draws.posterior.variables[name].dims
     labels = [draws.posterior.labels[dim] for dim in dims if dim != "date"]
     for batch in draws.date_batches(name, dates) if "date" in dims else [[]]:
-        keys = [
+        keys: list[tuple[str, ...]] = [
             (name, date, "".join(own[:1]), ", ".join(own[1:]))
             for date in batch or [""]
             for own in itertools.product(*labels)
         ]
-        statistics = describe(draws.gather([name], batch), band, diagnose)
-        yield pd.concat([pd.DataFrame(keys, columns=KEYS), statistics], axis=1)
+        samples = draws.gather([name], batch)
+        yield keys, np.concatenate([statistics(sample, band, diagnose) for sample in samples])
 
 
 def row_names(table: pd.DataFrame, axes: Sequence[str]) -> pd.Series:

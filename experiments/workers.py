@@ -9,19 +9,25 @@ from pathlib import Path
 from typing import Any
 
 from ..engine.plan import Request
-from ..engine.progress import Reporter
 from ..engine.sampling import resume_run, start_run
 from ..storage.errors import InputError
+from .launch import make_means
 
 
 def complete(
-    request: Request, path: Path, engine: str, threads: int, progress: bool, bar: bool
+    request: Request,
+    path: Path,
+    engine: str,
+    threads: int,
+    scheduler: Any,
+    progress: bool,
+    bar: bool,
 ) -> None:
-    reporter = Reporter(progress, bar)
+    means = make_means(None if engine == "auto" else engine, threads, scheduler, progress, bar)
     if path.exists():
-        resume_run(path, None if engine == "auto" else engine, threads, reporter)
+        resume_run(path, means)
     else:
-        start_run(request, path, engine, threads, False, reporter)
+        start_run(request, path, False, means)
 
 
 def complete_apart(jobs: Sequence[tuple[Any, ...]], workers: int) -> None:

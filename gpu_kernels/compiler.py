@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib.util
+import itertools
 import os
 import platform
 import shlex
@@ -9,7 +10,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from platformdirs import user_cache_path
@@ -36,8 +37,11 @@ def cache_folder() -> Path:
 
 
 def _find_command() -> list[str]:
-    if chosen := os.environ.get("CXX"):
-        return shlex.split(chosen)
+    if chosen := os.environ.get("CXX", "").strip():
+        try:
+            return shlex.split(chosen)
+        except ValueError as error:
+            raise EngineError(f"CXX is not a command ({error}); mend it, or unset it") from error
     for name in ("g++", "clang++", "c++"):
         if found := shutil.which(name):
             return [found]
@@ -53,9 +57,21 @@ class Compiler:
     def __init__(self, flags: Sequence[str] = FLAGS) -> None:
         self.command = _find_command()
         self.flags = list(flags)
-        # The predefined macros name the compiler's version and the CPU features that it will use.
-        macros = self._run([*self.flags, "-x", "c++", "-dM", "-E", "-"], "")
-        self._identity = repr((self.command, self.flags, sorted(macros.splitlines())))
+        self._identity = repr((self.command, self.flags, sorted(self._macros().splitlines())))
+
+    def _macros(self) -> str:
+        """These name the compiler's version and the CPU features that it will use."""
+
+        def ask() -> str:
+            return self._run([*self.flags, "-x", "c++", "-dM", "-E", "-"], "")
+
+        program, cpu = shutil.which(self.command[0]), _cpu()
+        if not program or not cpu:
+            return ask()
+        file = Path(program).stat()
+        subject = repr((self.command, self.flags, file.st_size, file.st_mtime_ns, cpu))
+        saved = _cached(subject, ".txt", lambda path: path.write_text(ask(), encoding="utf-8"))
+        return saved.read_text(encoding="utf-8")
 
     def _run(self, arguments: Sequence[str], text: str) -> str:
         name = shlex.join(self.command)
@@ -80,28 +96,50 @@ class Compiler:
         return done.stdout
 
     def build(self, source: str) -> Path:
-        """The shared library for a source, built unless an intact copy is in the cache.
+        """The shared library for a source, built unless an intact copy is in the cache."""
 
-        A library is named for its source and for its own checksum, and is renamed into place when
-        complete. So processes may build at once, and a damaged file is never loaded.
-        """
-        key = _digest((self._identity + source).encode())
-        folder = cache_folder()
-        try:
-            for library in folder.glob(f"{key}-*.so"):
-                if library.name == f"{key}-{_digest(library.read_bytes())}.so":
-                    return library
-            folder.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(dir=folder) as scratch:
-                text, built = Path(scratch, "kernel.cpp"), Path(scratch, "kernel.so")
-                text.write_text(source, encoding="utf-8")
-                self._run([*self.flags, str(text), "-o", str(built)], "")
-                return built.replace(folder / f"{key}-{_digest(built.read_bytes())}.so")
-        except OSError as error:
-            raise EngineError(
-                f"the kernel cache {folder} cannot be used ({error.strerror}); "
-                "set MANYCHAIN_CACHE to a folder that you can write to"
-            ) from error
+        def make(library: Path) -> None:
+            text = library.with_suffix(".cpp")
+            text.write_text(source, encoding="utf-8")
+            self._run([*self.flags, str(text), "-o", str(library)], "")
+            if not library.is_file():
+                raise EngineError(
+                    f"the compiler {shlex.join(self.command)} made no library. Set CXX to "
+                    "another, or use the numpy engine"
+                )
+
+        return _cached(self._identity + source, ".so", make)
+
+
+def _cpu() -> list[str]:
+    """The first core's kind and features, where the system lists them."""
+    try:
+        with Path("/proc/cpuinfo").open(encoding="utf-8", errors="replace") as file:
+            lines = list(itertools.takewhile(str.strip, file))
+    except OSError:
+        return []
+    return [line for line in lines if line.startswith(("model", "flags", "Features", "CPU part"))]
+
+
+def _cached(subject: str, suffix: str, make: Callable[[Path], object]) -> Path:
+    """A file is named for its subject and its own checksum, and renamed into place when complete.
+
+    So processes may make it at once, and a damaged one is never used.
+    """
+    key, folder = _digest(subject.encode()), cache_folder()
+    try:
+        for found in folder.glob(f"{key}-*{suffix}"):
+            if found.name == f"{key}-{_digest(found.read_bytes())}{suffix}":
+                return found
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+            make(made := Path(scratch, f"kernel{suffix}"))
+            return made.replace(folder / f"{key}-{_digest(made.read_bytes())}{suffix}")
+    except OSError as error:
+        raise EngineError(
+            f"the kernel cache {folder} cannot be used ({error.strerror}); "
+            "set MANYCHAIN_CACHE to a folder that you can write to"
+        ) from error
 
 
 def _digest(content: bytes) -> str:

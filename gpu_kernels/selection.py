@@ -1,5 +1,7 @@
 """Chooses an engine."""
 
+import ctypes
+import sys
 from collections.abc import Callable
 
 from .chains import Chains, streams
@@ -28,11 +30,23 @@ def open_engine(name: str) -> Engine:
     return _opened[name]
 
 
+def _require_driver() -> None:
+    """Spares the import of CuPy, which is slow, on a machine where it can find no GPU."""
+    library = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
+    try:
+        if "cupy" not in sys.modules:
+            ctypes.CDLL(library)
+    except OSError:
+        raise EngineError(f"there is no NVIDIA driver ({library})") from None
+
+
 def choose_engine(name: str = "auto") -> tuple[Engine, str]:
     """An engine, and a sentence that says which it is and why."""
     passed_over = []
     for candidate in ENGINES if name == "auto" else [name]:
         try:
+            if name == "auto" and ENGINES[candidate] is CudaEngine:
+                _require_driver()
             engine = open_engine(candidate)
         except EngineError as error:
             if name in ENGINES:

@@ -2,23 +2,30 @@
 
 import io
 import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import h5py
 import pandas as pd
-import xarray as xr
 
 from .dates import parse_dates
 from .errors import InputError
-from .run_layout import FORMAT_VERSION
+from .run_layout import FORMAT_VERSION, format_size
+from .run_progress import read_progress
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_START_OVER = "Copy it again from where it was written, or repeat the run with --overwrite."
 
 
 @contextmanager
-def open_file(path: Path) -> Iterator[h5py.File]:
+def open_file(path: Path) -> Iterator[tuple[h5py.File, BinaryIO]]:
+    """The file and its bytes. They stay those of one file, even if a longer one takes its name."""
     if not path.is_file():
         raise InputError(f"There is no run file {path}; `manychain fit` makes one.")
     try:
@@ -31,9 +38,15 @@ def open_file(path: Path) -> Iterator[h5py.File]:
                     f"{path} was written by manychain {file.attrs['manychain_version']}, in a "
                     "newer format; upgrade manychain to open it."
                 )
-            yield file
-    except (OSError, KeyError) as error:
-        raise InputError(f"{path} is not a run file, or is damaged ({error}).") from error
+            yield file, raw
+    except PermissionError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}).") from error
+    except (OSError, KeyError, json.JSONDecodeError) as error:
+        fault = f"is not a run file, or is damaged ({error})"
+        if cut := re.search(r"truncated file.*stored_eof = (\d+)", str(error)):
+            has, had = format_size(path.stat().st_size), format_size(int(cut[1]))
+            fault = f"is damaged: it is cut short, at {has} of {had}"
+        raise InputError(f"{path} {fault}. {_START_OVER}") from error
 
 
 @dataclass(frozen=True)
@@ -48,6 +61,8 @@ class Header:
     cases: pd.DataFrame
     sweeps: int
     draws: int
+    recovered: bool
+    state_layout: str
 
 
 def _values(dataset: h5py.Dataset) -> Any:
@@ -55,13 +70,13 @@ def _values(dataset: h5py.Dataset) -> Any:
 
 
 def read_header(path: Path) -> Header:
-    with open_file(path) as file:
+    with open_file(path) as (file, _):
         stored = {name: _values(dataset) for name, dataset in file["data"].items()}
         index = parse_dates(stored["date"]).rename("date")
         if "unit" in stored:
             index = pd.MultiIndex.from_arrays([stored["unit"], index], names=["unit", "date"])
         cases = pd.DataFrame({name: _values(dataset) for name, dataset in file["cases"].items()})
-        sweeps, draws, _ = file["checkpoint/committed"][()].tolist()
+        progress = read_progress(file)
         return Header(
             file.attrs["run_id"],
             json.loads(file.attrs["settings"]),
@@ -69,8 +84,10 @@ def read_header(path: Path) -> Header:
             file.attrs["engine"],
             pd.DataFrame(stored["observations"], index, list(stored["series"])),
             cases.set_index("case"),
-            sweeps,
-            draws,
+            progress.sweeps,
+            progress.draws,
+            progress.recovered,
+            file["checkpoint"].attrs["layout"],
         )
 
 
@@ -81,6 +98,13 @@ class _Handle(io.FileIO):
         self.close()
 
 
-def open_group(path: Path, group: str) -> xr.Dataset:
-    """A lazy view of a group."""
-    return xr.open_dataset(_Handle(path), group=group, engine="h5netcdf", cache=False)
+def open_group(path: Path, group: str) -> "xr.Dataset":
+    """A lazy view of a group, with only the draws that are committed."""
+    import xarray as xr
+
+    handle = _Handle(path)
+    with h5py.File(handle, "r") as file:
+        draws = read_progress(file).draws
+    handle.seek(0)
+    dataset = xr.open_dataset(handle, group=group, engine="h5netcdf", cache=False)
+    return dataset.isel(draw=slice(draws)) if "draw" in dataset.dims else dataset

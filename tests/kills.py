@@ -1,50 +1,107 @@
-"""Kills a run at random moments until it is done, checking the file after each kill."""
+"""Kills runs at random moments until they are done, checking the file after each kill.
 
+Each run is sampled and then extended, and every other one is forked. Its processes are forked
+from this one, which has everything loaded, so that a kill costs some hundredths of a second.
+"""
+
+import collections
+import gc
+import itertools
 import os
 import random
 import signal
 import sys
 import time
+import traceback
 from pathlib import Path
 
+import h5py
 import numpy as np
 from support import DATA, assert_same_draws, quick
 
 import manychain as mc
 from manychain.engine import loop
+from manychain.engine.progress import Reporter
+from manychain.storage import run_writer
+
+BURN, FIRST, LAST = 12, 8, 16
+STAGES = {"burn-in", "before the fork", "after the fork", "draws", "copy", "extension"}
+
+
+def work(data, path, parents, threads=1):
+    if not path.exists():
+        options = {"chains": 4, "burn": BURN, "draws": FIRST, "sweep": {"k_q": [0.01, 0.1]}}
+        return quick(mc.TVPVAR(), data, out=path, parents=parents, threads=threads, **options)
+    draws = LAST if committed(path)[1] >= FIRST else None
+    return mc.resume(path, draws=draws, threads=threads, progress=False)
+
+
+def committed(path):
+    with h5py.File(path) as file:
+        sweeps, draws = file["checkpoint/committed"][:2]
+        return sweeps, draws, file["posterior/coefficients"][:, :, :draws]
+
+
+def stage(path, parents, sweeps, draws):
+    if draws >= FIRST:
+        copying = path.with_name(path.name + ".partial").exists()
+        return "copy" if copying else "done" if draws == LAST else "extension"
+    if parents:
+        return "before the fork" if sweeps < BURN else "after the fork"
+    return "draws" if draws else "burn-in"
+
+
+def killed(task, delay):
+    """Whether the task was still going, `delay` seconds after it had made its plan."""
+    planned, tell = os.pipe()
+    if not (child := os.fork()):
+        Reporter.say = lambda *_: os.write(tell, b".")
+        try:
+            task()
+        except BaseException:
+            traceback.print_exc()
+            os._exit(1)
+        os._exit(0)
+    os.close(tell)
+    os.read(planned, 1)
+    time.sleep(delay)
+    os.kill(child, signal.SIGKILL)
+    status = os.waitpid(child, 0)[1]
+    os.close(planned)
+    assert status in (0, signal.SIGKILL)
+    return status == signal.SIGKILL
 
 
 def main(folder, kills):
-    data, generator = mc.read(DATA / "three_series.csv").iloc[:60], random.Random(0)
-    options = {"chains": 5, "burn": 10, "draws": 40, "sweep": {"k_q": [0.01, 0.1]}}
-    loop._LONGEST = 0.002
-    expected = quick(mc.TVPVAR(), data, out=folder / "whole.h5", **options)
-    began = time.perf_counter()
-    quick(mc.TVPVAR(), data, out=folder / "timed.h5", **options)
-    whole_time, path = time.perf_counter() - began, folder / "killed.h5"
-    paths = expected.posterior["coefficients"].to_numpy()
-    landed = partial = finished = 0
-    while landed < kills or not finished or not partial:
-        if not (child := os.fork()):
+    data, generator = mc.read(DATA / "three_series.csv").iloc[:56], random.Random(0)
+    loop._LONGEST = 0.001
+    # A kill loses nothing that the system has been handed, and waiting for the disk is slow.
+    run_writer.os.fsync = lambda _: None
+    expected, seen = {}, collections.Counter()
+    for parents in (2, None):
+        began = time.perf_counter()
+        for _ in range(2):
+            expected[parents] = work(data, folder / f"whole-{parents}.h5", parents)
+        longest = (time.perf_counter() - began) / 2
+    gc.freeze()
+    for parents in itertools.cycle(expected):
+        path, before = folder / "killed.h5", 0
+        paths = expected[parents].posterior["coefficients"].to_numpy()
+        while before < expected[parents]._header.sweeps:
+            threads, delay = generator.choice([1, 1, 2]), longest * generator.random() ** 2
+            landed = killed(lambda: work(data, path, parents, threads), delay)  # noqa: B023
+            # A busy machine needs longer, and an idle one finishes too often.
+            longest *= 1.02 if landed else 0.8
             if path.exists():
-                mc.resume(path, threads=generator.choice([1, 2, 3]), progress=False)
-            else:
-                quick(mc.TVPVAR(), data, out=path, **options)
-            os._exit(0)
-        time.sleep(generator.uniform(0, whole_time * (0.6 if landed < kills else 3)))
-        os.kill(child, signal.SIGKILL)
-        status = os.waitpid(child, 0)[1]
-        assert status in (0, signal.SIGKILL)
-        landed += status == signal.SIGKILL
-        if path.exists():
-            run = mc.open(path)
-            np.testing.assert_array_equal(run.posterior["coefficients"], paths[:, :, : run.draws])
-            partial += 0 < run.draws < options["draws"]
-            if run.finished:
-                assert_same_draws(run, expected)
-                finished += 1
-                path.unlink()
-    print(f"{landed} kills, {partial} in mid-run, {finished} runs finished")
+                sweeps, draws, found = committed(path)
+                assert sweeps >= before
+                np.testing.assert_array_equal(found, paths[:, :, :draws])
+                seen[stage(path, parents, before := sweeps, draws)] += landed
+        assert_same_draws(mc.open(path), expected[parents])
+        path.unlink()
+        if seen.total() >= kills and (+seen).keys() >= STAGES:
+            break
+    print(f"{seen.total()} kills: {dict(seen)}")
 
 
 if __name__ == "__main__":

@@ -115,7 +115,7 @@ def test_memory_does_not_grow_with_the_draws(short, monkeypatch):
 
 
 def test_a_window_that_outlasts_the_data_is_pointed_out(short):
-    data = short.assign(tbill=short["tbill"][:"1968Q4"])
+    data = short[:"1968Q4"].reindex(short.index)
     with pytest.warns(UserWarning, match="stop at 1968Q4.*window_end=1970Q4;"):
         quick(mc.TVPVAR(), data, windows=[1968, 1970])
 

@@ -4,15 +4,15 @@ import sys
 
 import pandas as pd
 import pytest
+from interruptions import command
 from support import DATA, assert_same_draws, manychain, quick
 
 import manychain as mc
-from manychain import cli
 
 FILE = DATA / "three_series.csv"
 
 
-def test_fit_summary_and_report(tmp_path):
+def test_fit_summary_and_report(tmp_path, capsys):
     series = ["inflation=PCECTPI:dlog400", "UNRATE", "FEDFUNDS"]
     flags = "--start 1960Q1 --end 1979 --set training=30 --sweep k_q=0.01,0.1 --chains 3 --burn 2"
     flags += " --windows 1977Q4:1979Q4:8 --draws 10 --thin 2 --seed 7 --keep residual_sd,W"
@@ -34,13 +34,17 @@ def test_fit_summary_and_report(tmp_path):
     )
     assert_same_draws(mc.open(path), expected)
 
-    table = pd.read_csv(
-        io.StringIO(manychain("summary", path, "--dates", "1979Q4", "--csv").stdout)
-    )
+    def printed(*arguments):
+        assert command(*arguments) == 0
+        return capsys.readouterr().out
+
+    table = pd.read_csv(io.StringIO(printed("summary", path, "--dates", "1979Q4", "--csv")))
     assert len(table) == 6
     assert {"k_q", "mean", "r_hat", "ess_bulk"} <= set(table)
-    assert "r_hat" in manychain("summary", path).stdout
-    assert manychain("report", path).stdout.strip() == str(path.with_suffix(".html"))
+    assert "r_hat" in printed("summary", path)
+    assert printed("report", path).strip() == str(path.with_suffix(".html"))
+    assert "By default chains=16 burn=" in printed("models", "tvp-var")
+    assert "1953Q1" in printed("data", FILE)
 
 
 def spoil(change):
@@ -84,15 +88,10 @@ def spoil(change):
         (spoil(lambda t: t.assign(twin=2 * t["tbill"])), "", "twin.L1 is an exact combination"),
     ],
 )
-def test_a_mistake_gets_one_plain_message(data, flags, message, tmp_path, monkeypatch, capsys):
+def test_a_mistake_gets_one_plain_message(data, flags, message, tmp_path, capsys):
     source, out = data(tmp_path) if callable(data) else data, tmp_path / "run.h5"
-    arguments = ["manychain", "fit", "tvp-var", str(source), "--out", str(out), *flags.split()]
-    monkeypatch.setattr(sys, "argv", arguments)
-    monkeypatch.setattr(cli.signal, "signal", lambda *_: None)
-    with pytest.raises(SystemExit) as stopped:
-        cli.main()
+    assert command("fit", "tvp-var", source, "--out", out, *flags.split()) == 2
     (line,) = capsys.readouterr().err.splitlines()
-    assert stopped.value.code == 2
     assert message in line
     assert not out.exists()
 
@@ -100,4 +99,17 @@ def test_a_mistake_gets_one_plain_message(data, flags, message, tmp_path, monkey
 def test_help_imports_nothing_heavy():
     probe = "import sys, manychain.cli; print({'numpy', 'pandas', 'h5py'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", probe], text=True).strip() == "set()"
-    assert "k_q" in manychain("models", "tvp-var").stdout
+
+
+def test_the_first_sweep_waits_for_nothing_that_only_results_need(tmp_path):
+    probe = (
+        "import os, sys; from manychain import cli; from manychain.engine.progress import Reporter;"
+        "Reporter.advance = lambda *_: (print(*sys.modules, flush=True), os._exit(0)); cli.main()"
+    )
+    fit = ["fit", "tvp-var", FILE, "--draws=1", "--threads=1", "--out", tmp_path / "run.h5"]
+    done = subprocess.run(
+        [sys.executable, "-c", probe, *fit], capture_output=True, text=True, check=True
+    )
+    late = {"xarray", "matplotlib", "arviz_stats", "statsmodels", "scipy.stats", "distributed"}
+    assert "manychain.engine.loop" in (loaded := set(done.stdout.split()))
+    assert not loaded & (late | ({"cupy"} if "no NVIDIA driver" in done.stderr else set()))

@@ -2,7 +2,6 @@ import errno
 import shutil
 import signal
 import subprocess
-import sys
 import time
 import types
 
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import COMMAND, DATA, ROOT, assert_same_draws, manychain, quick
+from support import COMMAND, DATA, assert_same_draws, quick
 
 import manychain as mc
 from manychain.engine import loop
@@ -120,14 +119,6 @@ def test_a_damaged_checkpoint_is_noticed_and_made_again(interrupted):
         assert_same_draws(mc.resume(path, progress=False), whole)
 
 
-@pytest.mark.parametrize("kills", [25, pytest.param(200, marks=pytest.mark.slow)])
-def test_kills_at_random_moments_lose_nothing(tmp_path, kills):
-    script = [sys.executable, ROOT / "tests" / "kills.py", tmp_path, str(kills)]
-    result = subprocess.run(script, capture_output=True, text=True, check=False, timeout=600)
-    assert result.returncode == 0, result.stderr[-3000:]
-    assert int(result.stdout.split()[0]) >= kills
-
-
 def test_signals_stop_the_command_and_a_second_writer_is_refused(short, tmp_path):
     path, schedule = tmp_path / "run.h5", {"chains": 4, "burn": 0, "draws": 40, "thin": 150}
     whole = quick(mc.TVPVAR(), short, **schedule)
@@ -152,8 +143,7 @@ def test_signals_stop_the_command_and_a_second_writer_is_refused(short, tmp_path
         assert f"manychain resume {path}" in message
         assert "Traceback" not in message
         committed = mc.open(path)._header.sweeps
-    assert manychain("resume", path).returncode == 0
-    assert_same_draws(mc.open(path), whole)
+    assert_same_draws(mc.resume(path, progress=False), whole)
 
 
 def test_files_that_are_not_runs_are_named(grid_run, tmp_path):

@@ -18,6 +18,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 from support import DATA, assert_same_draws, quick
+from toys import ANY_DATA, Learner
 
 import manychain as mc
 from manychain.engine import loop
@@ -28,10 +29,11 @@ BURN, FIRST, LAST = 12, 8, 16
 STAGES = {"burn-in", "before the fork", "after the fork", "draws", "copy", "extension"}
 
 
-def work(data, path, parents, threads=1):
+def work(subject, path, parents, threads=1):
     if not path.exists():
-        options = {"chains": 4, "burn": BURN, "draws": FIRST, "sweep": {"k_q": [0.01, 0.1]}}
-        return quick(mc.TVPVAR(), data, out=path, parents=parents, threads=threads, **options)
+        model, data, grid = subject
+        options = {"chains": 4, "burn": BURN, "draws": FIRST, "sweep": grid, "parents": parents}
+        return quick(model, data, out=path, threads=threads, **options)
     draws = LAST if committed(path)[1] >= FIRST else None
     return mc.resume(path, draws=draws, threads=threads, progress=False)
 
@@ -39,7 +41,8 @@ def work(data, path, parents, threads=1):
 def committed(path):
     with h5py.File(path) as file:
         sweeps, draws = file["checkpoint/committed"][:2]
-        return sweeps, draws, file["posterior/coefficients"][:, :, :draws]
+        name = "posterior/x" if "posterior/x" in file else "posterior/coefficients"
+        return sweeps, draws, file[name][:, :, :draws]
 
 
 def stage(path, parents, sweeps, draws):
@@ -72,8 +75,10 @@ def killed(task, delay):
     return status == signal.SIGKILL
 
 
-def main(folder, kills):
-    data, generator = mc.read(DATA / "three_series.csv").iloc[:56], random.Random(0)
+def main(folder, model, kills):
+    subject, generator = (Learner(), ANY_DATA, {"size": [2]}), random.Random(0)
+    if model == "tvp-var":
+        subject = mc.TVPVAR(), mc.read(DATA / "three_series.csv").iloc[:56], {"k_q": [0.01, 0.1]}
     loop._LONGEST = 0.001
     # A kill loses nothing that the system has been handed, and waiting for the disk is slow.
     run_writer.os.fsync = lambda _: None
@@ -81,17 +86,17 @@ def main(folder, kills):
     for parents in (2, None):
         began = time.perf_counter()
         for _ in range(2):
-            expected[parents] = work(data, folder / f"whole-{parents}.h5", parents)
-        longest = (time.perf_counter() - began) / 2
+            expected[parents] = work(subject, folder / f"whole-{parents}.h5", parents)
+        longest = (time.perf_counter() - began) / 4
     gc.freeze()
     for parents in itertools.cycle(expected):
         path, before = folder / "killed.h5", 0
-        paths = expected[parents].posterior["coefficients"].to_numpy()
+        paths = committed(expected[parents].path)[2]
         while before < expected[parents]._header.sweeps:
-            threads, delay = generator.choice([1, 1, 2]), longest * generator.random() ** 2
-            landed = killed(lambda: work(data, path, parents, threads), delay)  # noqa: B023
+            threads, delay = generator.choice([1, 1, 2]), longest * generator.random()
+            landed = killed(lambda: work(subject, path, parents, threads), delay)  # noqa: B023
             # A busy machine needs longer, and an idle one finishes too often.
-            longest *= 1.02 if landed else 0.8
+            longest *= 1.02 if landed else 0.7
             if path.exists():
                 sweeps, draws, found = committed(path)
                 assert sweeps >= before
@@ -105,4 +110,4 @@ def main(folder, kills):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), int(sys.argv[2]))
+    main(Path(sys.argv[1]), sys.argv[2], int(sys.argv[3]))

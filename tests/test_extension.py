@@ -104,7 +104,7 @@ def test_a_stop_between_extensions_changes_nothing(tmp_path, monkeypatch):
 
 def test_a_target_is_not_met_by_failed_chains_or_by_too_few_draws(tmp_path):
     with pytest.warns(mc.ConvergenceWarning, match="not met after 50 .* 1 of the cases have no"):
-        toy(Autoregression(rho=0.0), sweep={"start_sd": [1, 1e200]}, ess=10)
+        toy(Autoregression(rho=0.1), sweep={"start_sd": [1, 1e200]}, ess=10)
     with pytest.warns(mc.ConvergenceWarning, match="too few draws to judge"):
         toy(Autoregression(), chains=1, draws=1, ess=1, max_sweeps=3)
     experiment = Experiment(tmp_path, progress=False)

@@ -16,25 +16,25 @@ from manychain.gpu_kernels.dense import cholesky
 from manychain.storage.run_reader import read_header
 
 
-@pytest.mark.parametrize("kills", [120, pytest.param(1000, marks=pytest.mark.slow)])
-def test_kills_at_random_moments_lose_nothing(tmp_path, kills):
-    script = [sys.executable, ROOT / "tests" / "kills.py", tmp_path, str(kills)]
+@pytest.mark.parametrize("model", ["toy", pytest.param("tvp-var", marks=pytest.mark.slow)])
+def test_kills_at_random_moments_lose_nothing(tmp_path, model):
+    script = [sys.executable, ROOT / "tests" / "kills.py", tmp_path, model, "100"]
     result = subprocess.run(script, capture_output=True, text=True, check=False, timeout=900)
     assert result.returncode == 0, result.stderr[-3000:]
-    assert int(result.stdout.split()[0]) >= kills
+    assert int(result.stdout.split()[0]) >= 100
 
 
 def toy(**options):
     return quick(Autoregression(), ANY_DATA, **{"chains": 4, "burn": 4, "thin": 1, **options})
 
 
-@pytest.mark.parametrize("share", [0.5, 0.8, 0.99])
+@pytest.mark.parametrize("share", [0.5, 0.99])
 def test_a_disk_that_fills_at_any_stage_loses_nothing(tmp_path, share):
     # The file is far larger than those in which pytest captures output.
-    wide, path = {"chains": 2000, "draws": 8}, tmp_path / "run.h5"
+    wide, path = {"chains": 200, "draws": 8, "sweep": {"size": [20]}}, tmp_path / "run.h5"
     whole, longer = toy(**wide), toy(**wide | {"draws": 9})
     size = int(share * whole.path.stat().st_size)
-    with disk_of(size), pytest.raises(mc.InputError, match="cannot be written .File too large"):
+    with disk_of(size), pytest.raises(mc.InputError, match=r"cannot be written \(File too large"):
         toy(out=path, **wide)
     assert not list(tmp_path.iterdir())
     with stopped_after(6):

@@ -82,9 +82,9 @@ def test_the_error_does_not_count_siblings_as_independent(discard, draws):
 
 def test_one_draw_from_each_of_many_chains_is_judged():
     def concerns(model, **options):
-        analysis = toy(model, burn=20, draws=1, **options)._analysis
-        table = analysis.summary()
-        return unconverged(table).sum(), " ".join(analysis.concerns(table))
+        run = toy(model, burn=20, draws=1, **options)
+        table = run._analysis.summary()
+        return unconverged(table).sum(), " ".join(run._analysis.concerns(table))
 
     assert concerns(Autoregression(size=30), discard=60) == (0, "")
     count, words = concerns(Autoregression(size=30), discard=5)
@@ -95,7 +95,7 @@ def test_one_draw_from_each_of_many_chains_is_judged():
 
 def test_a_drift_that_all_families_share_is_seen():
     run = toy(Autoregression(start_mean=10, start_sd=0), burn=0, discard=20, draws=16)
-    assert unconverged(run._analysis.summary()).all()
+    assert unconverged(run._analysis.summary()).tolist() == [True, True]
 
 
 def test_nested_r_hat_is_arviz_s_and_survives_failed_chains():

@@ -75,9 +75,9 @@ def test_the_manual_states_each_limit():
 
 def test_a_glance_at_many_cases_finds_the_one_that_has_not_mixed():
     grid = {"rho": [*np.linspace(0, 0.1, 20), 0.999, *np.linspace(0.11, 0.2, 20)]}
-    analysis = quick(Autoregression(), ANY_DATA, sweep=grid, chains=8, draws=50)._analysis
-    table = analysis.glance()
+    run = quick(Autoregression(), ANY_DATA, sweep=grid, chains=8, draws=50)
+    table = run._analysis.glance()
     assert table["case"].tolist() == np.repeat(range(41), 2).tolist()
     assert table["r_hat"].count() == 32
-    assert "2 of 32 quantities" in (concern := analysis.concerns(table)[0])
+    assert "2 of 32 quantities" in (concern := run._analysis.concerns(table)[0])
     assert "rho=0.999" in concern

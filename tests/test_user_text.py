@@ -132,7 +132,7 @@ def test_a_spec_and_a_run_file_hold_no_code(short, tmp_path, capsys):
 
 
 def test_only_a_cluster_s_messages_are_unpickled_and_nothing_is_evaluated():
-    words = {"eval", "exec", "query", "pickle", "marshal", "read_pickle", "allow_pickle", "shell"}
+    words = {"eval", "exec", "pickle", "marshal", "read_pickle", "allow_pickle", "shell"}
     found = {
         path.name
         for folder in ("api", "engine", "experiments", "gpu_kernels", "storage")

@@ -38,6 +38,11 @@ def summarise(
     return table[~np.isnan(values[:, 0])]
 
 
+def label_keys(labels: Sequence[str]) -> tuple[str, str]:
+    """A row's `variable` and `term`."""
+    return "".join(labels[:1]), ", ".join(labels[1:])
+
+
 def _parts(
     draws: CaseDraws, name: str, dates: Sequence[str], band: float, diagnose: bool | int
 ) -> Iterator[tuple[list[tuple[str, ...]], Floats]]:
@@ -47,7 +52,7 @@ def _parts(
     labels = [draws.posterior.labels[dim] for dim in dims if dim != "date"]
     for batch in draws.date_batches(name, dates) if "date" in dims else [[]]:
         keys: list[tuple[str, ...]] = [
-            (name, date, "".join(own[:1]), ", ".join(own[1:]))
+            (name, date, *label_keys(own))
             for date in batch or [""]
             for own in itertools.product(*labels)
         ]

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from .engine.linear_gaussian import DriftingRegression as DriftingRegression
     from .engine.linear_gaussian import StateSpace as StateSpace
     from .engine.models.break_var import BreakVAR as BreakVAR
+    from .engine.models.drift_var import DriftVAR as DriftVAR
+    from .engine.models.mixture_var import MixtureVAR as MixtureVAR
     from .engine.models.natural_rate import NaturalRate as NaturalRate
     from .engine.models.panel_volatility import PanelVolatility as PanelVolatility
     from .engine.models.stock_watson import StockWatson as StockWatson
@@ -32,10 +34,12 @@ if TYPE_CHECKING:
 _HOMES = {
     "BreakVAR": "engine.models.break_var:BreakVAR",
     "ConvergenceWarning": "experiments.statistics:ConvergenceWarning",
+    "DriftVAR": "engine.models.drift_var:DriftVAR",
     "DriftingRegression": "engine.linear_gaussian:DriftingRegression",
     "EngineError": "gpu_kernels.errors:EngineError",
     "InputError": "storage.errors:InputError",
     "LongRun": "experiments.structural.identification:LongRun",
+    "MixtureVAR": "engine.models.mixture_var:MixtureVAR",
     "NaturalRate": "engine.models.natural_rate:NaturalRate",
     "PanelVolatility": "engine.models.panel_volatility:PanelVolatility",
     "Recursive": "experiments.structural.identification:Recursive",

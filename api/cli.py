@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from .data_commands import data_options, show_data
+from .forecast_commands import evaluate, forecast
 from .gpu_kernels.errors import EngineError
 from .storage.errors import InputError
 from .storage.printable import printable
@@ -29,7 +30,8 @@ def commands() -> None:
     """Many-chain Bayesian samplers for models of structural change."""
 
 
-commands.add_command(show_data)
+for _command in (show_data, forecast, evaluate):
+    commands.add_command(_command)
 
 
 def _target(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -212,11 +214,12 @@ def models(model: str | None) -> None:
 @click.option("--check", is_flag=True, help="Compare every usable engine with the NumPy one.")
 @click.option("--compile", "architectures", multiple=True, metavar="sm_80",
               help="Build every CUDA kernel with NVRTC; needs no GPU.")  # fmt: skip
-def doctor(check: bool, architectures: Sequence[str]) -> None:
+@click.option("--benchmark", is_flag=True, help="Time every model on every usable engine.")
+def doctor(check: bool, architectures: Sequence[str], benchmark: bool) -> None:
     """Show the engines found, and why one is not usable."""
     from .doctor import examine
 
-    if not examine(check, architectures):
+    if not examine(check, architectures, benchmark):
         sys.exit(1)
 
 

@@ -17,10 +17,11 @@ _CSV = click.option("--csv", is_flag=True, help="Print CSV, at full precision.")
 
 
 def _print(table: "pd.DataFrame", csv: bool) -> None:
+    from .experiments.exports import write_csv
     from .terminal import show_table
 
     if csv:
-        table.to_csv(sys.stdout, index=False)
+        write_csv(table, sys.stdout)
     else:
         show_table(table.drop(columns="case", errors="ignore"))
 

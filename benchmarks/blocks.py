@@ -22,7 +22,17 @@ _MONETARY = ["inflation=PCECTPI:dlog400", "UNRATE", "FEDFUNDS"]
 
 def usual() -> list[tuple[Any, pd.DataFrame]]:
     quarterly = mc.datasets.us_quarterly
-    return [(mc.TVPVAR(), quarterly(_MONETARY, end=2007))]
+    monetary, output = quarterly(_MONETARY, end=2007), "output=GDPC1:log100"
+    labour = quarterly(["UNRATE", "inflation=CPIAUCSL:dlog400", output], start=1964, end=2013)
+    cycle = quarterly([output, "inflation=PCEPILFE:dlog400", "UNRATE"], end=2014)
+    panel = mc.datasets.oecd_panel(["growth=rgdp_pwt80:dlog100", "age"], start=1960, end=2007)
+    return [
+        *((kind(), monetary) for kind in (mc.TVPVAR, mc.MixtureVAR, mc.DriftVAR, mc.BreakVAR)),
+        (mc.NaturalRate(), labour),
+        (mc.TrendCycle(), cycle),
+        (mc.StockWatson(), quarterly("growth=GDPC1:dlog400", end=2019)),
+        (mc.PanelVolatility(covariates=["age"]), panel.loc["Japan"]),
+    ]
 
 
 class Timed(NativeEngine):

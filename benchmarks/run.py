@@ -7,7 +7,10 @@ for _variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[_variable] = "1"
 
 import blocks  # noqa: E402
+import drift_var  # noqa: E402
+import mixture_var  # noqa: E402
 import panel  # noqa: E402
+import scale  # noqa: E402
 import tvp_var  # noqa: E402
 from peers import Yardstick  # noqa: E402
 
@@ -18,6 +21,10 @@ PARTS = {
     "profile": blocks.profile,
     "threads": tvp_var.threads,
     "memory": tvp_var.memory,
+    "scale": scale.scale,
+    "forks": scale.forks,
+    "mixture": mixture_var.speed,
+    "smoother": drift_var.smoother,
     "panel": panel.speed,
 }
 

@@ -46,7 +46,7 @@ def rates(group: Group, engine: Engine, threads: int) -> list[float]:
         each: _Map = pool.map if threads > 1 else map
         list(each(engine.build, group.variants))
         for chains in CHAINS:
-            layout = group.tiles(chains, engine, threads)[:threads]
+            layout = group.tiles(range(chains), group.largest_tile(engine), threads)[:threads]
             at_once = sum(len(segment.chains) for segments in layout for segment in segments)
             too_slow = engine.threaded and found and at_once > _LONGEST_SWEEP * max(found.values())
             if at_once not in found and not too_slow:

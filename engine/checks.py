@@ -13,6 +13,7 @@ from ..gpu_kernels.signature import Variant
 from ..storage.datasets import us_quarterly
 from .cases import Case, expand
 from .models import BUILT_IN
+from .models.drift_var import DriftVAR
 from .models.tvp_var import TVPVAR
 from .tile import Floats, Segment, Tile
 
@@ -74,8 +75,11 @@ def shipped_variants() -> list[Variant]:
 
 @functools.cache
 def cuda_variants() -> list[Variant]:
-    """Those, the extremes, and the kernel that only the GPU has."""
-    return list(dict.fromkeys([*shipped_variants(), *_variants(extreme_checks()), COPY]))
+    """Those, the extremes, the largest model of any study, and the kernel that only the GPU has."""
+    data = us_quarterly(["GDPC1:dlog100", "M1SL:dlog100", "GDPDEF:dlog400", "UNRATE", "FEDFUNDS"])
+    cases = expand(DriftVAR(lags=4, trend=True), data.dropna().iloc[:52], {}, [])
+    larger = extreme_checks() | {"drift-var with 110 states": functools.partial(_run_model, cases)}
+    return list(dict.fromkeys([*shipped_variants(), *_variants(larger), COPY]))
 
 
 def disagreement(found: Sequence[Floats], expected: Sequence[Floats]) -> float:

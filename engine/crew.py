@@ -4,12 +4,15 @@ import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Protocol
 
+from ..gpu_kernels.errors import DeviceMemoryError
 from ..gpu_kernels.selection import choose_engine
 from .plan import Plan
 from .progress import Reporter
 from .recorder import Recorder
+from .tile import halves
 
 
 class Crew(Protocol):
@@ -52,9 +55,16 @@ class _Threads:
     def carry_out(self, recorders: Sequence[Recorder], until: int) -> float:
         def advance(recorder: Recorder) -> float:
             stint = recorder.stint(until)
-            states, seconds = stint.carry_out(self._engine, recorder.write, self._tick)
-            recorder.save(states, until)
-            return seconds
+            try:
+                states, seconds = stint.carry_out(self._engine, recorder.write, self._tick)
+            except DeviceMemoryError:
+                if not all(parts := halves(recorder.segments)):
+                    raise
+            else:
+                recorder.save(states, until)
+                return seconds
+            # Here the error no longer keeps the tile's arrays alive.
+            return sum(advance(replace(recorder, segments=part)) for part in parts)
 
         try:
             return sum(self._each(advance, recorders))

@@ -54,6 +54,13 @@ class Settings(pydantic.BaseModel):
             rule = error["msg"].replace("Input should", "it must")
             raise InputError(f"{name} cannot be {settings.get(name)!r}: {rule}.") from None
 
+    def refuse_idle(self, *names: str, unless: str, equals: str) -> None:
+        """A setting that is changed, but that another leaves unused, is a mistake."""
+        for name in names:
+            changed = getattr(self, name) != type(self).model_fields[name].default
+            if changed and getattr(self, unless) != equals:
+                raise InputError(f"{name} has an effect only with {unless}={equals}; set that too.")
+
     def replace(self, /, **changes: Any) -> Self:
         """A checked copy with some settings changed."""
         return type(self)(**{**self.model_dump(), **changes})

@@ -63,7 +63,9 @@ def labelled(
     dims = [*axes, *coords]
     variables = {c: (dims, values[..., i].reshape(*grid, *inner)) for i, c in enumerate(columns)}
     variables |= {name: (list(axes), share) for name, share in shares.items()}
-    return analysis.by_case(xr.Dataset(variables, {**axes, **coords}))
+    return analysis.by_case(
+        xr.Dataset(variables, axes | {dim: list(labels) for dim, labels in coords.items()})
+    )
 
 
 def place(analysis: Analysis, shares: xr.DataArray) -> tuple[int, str, str]:

@@ -14,6 +14,7 @@ from . import collapsed, dense, distributions, drifting, mixture, rotation, stat
 from .chains import Chains, streams
 from .engine import Engine
 from .kernel import Array
+from .step_sd import move_step_sd
 from .switch_flip import flip_switches
 from .switch_scan import scan_switches, switch_likelihood
 
@@ -118,6 +119,9 @@ def _sized(generator: np.random.Generator, series: int, regressors: int) -> _Cal
     step_prior = {"drift_root": full / 4, "scale_root": root(states), "degrees": degrees}
     yield drifting.draw_walk, {**regression, "drift_root": full / 4, **wishart}
     yield collapsed.move_drift_root, {**regression, **step_prior, "moves": 3}
+    slab = {"inclusion": np.array([0.5, 1, 0, 0.3, 0.8]), "step_sd": np.array([0.0, 1, 0, 2, 1])}
+    scales = {"slab_sd": np.ones(1), "typical": np.ones(1) / 2, "drift_root": singular / 4}
+    yield move_step_sd, {**regression, **slab, **scales, "moves": 5}
 
     general = {
         **common,

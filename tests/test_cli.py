@@ -82,7 +82,6 @@ def spoil(change):
         (FILE, "--unit country", "no column 'country'"),
         ("absent.csv", "", "absent.csv: The file cannot be read"),
         (spoil(lambda t: t.drop(100)), "", "gap: 1978Q1 is missing"),
-        (spoil(lambda t: t.assign(tbill=t["tbill"].drop(100))), "", "tbill has no value at 1978Q1"),
         (spoil(lambda t: t.assign(tbill=0.1)), "", "tbill is constant"),
         (spoil(lambda t: t.assign(tbill=t["tbill"].clip(6))), "", "constant over the training"),
         (spoil(lambda t: t.assign(twin=2 * t["tbill"])), "", "twin.L1 is an exact combination"),

@@ -81,6 +81,16 @@ def test_a_whole_run_is_the_same_in_small_tiles_and_short_rounds(short, monkeypa
     )
 
 
+def test_a_tile_that_does_not_fit_after_all_is_halved(short, monkeypatch):
+    data, options = short[["inflation"]], {"sweep": {"k_w": [0.01, 0.1]}, "chains": 7}
+    with device_double.install():
+        whole = quick(SMALL, data, engine="cuda", **options)
+    monkeypatch.setattr(cuda.CudaEngine, "tile_bytes", lambda _: 2**30)
+    with device_double.install(total_bytes=30_000):
+        halved = quick(SMALL, data, engine="cuda", **options)
+    assert_same_draws(whole, halved)
+
+
 @pytest.mark.parametrize("room", [300, 3000, 5000])
 def test_running_out_of_memory_is_one_plain_error(short, room):
     with device_double.install(total_bytes=room), pytest.raises(mc.EngineError, match="of memory"):

@@ -1,11 +1,15 @@
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from click.testing import CliRunner
 from scipy import integrate, stats
 from support import quick, z_scores
 
 import manychain as mc
+from manychain.cli import commands
 from manychain.experiments import evaluation
 
 pytestmark = pytest.mark.filterwarnings("ignore::manychain.ConvergenceWarning")
@@ -146,3 +150,19 @@ def test_a_ragged_edge_is_filled_before_the_forecast(short):
 def test_a_bad_question_is_named(grid_run, ask, message):
     with pytest.raises(mc.InputError, match=message):
         ask(grid_run)
+
+
+def test_the_commands_print_the_same_results(grid_run, tmp_path):
+    def printed(*arguments):
+        result = CliRunner().invoke(commands, [*map(str, arguments), str(grid_run.path), "--csv"])
+        assert result.exit_code == 0, result.output
+        return pd.read_csv(io.StringIO(result.stdout))
+
+    table = printed("forecast", "--horizon", 2, "--chart", tmp_path / "fan.png")
+    np.testing.assert_allclose(table["median"], grid_run.forecast(2)["median"].to_numpy().ravel())
+    assert table["date"].iloc[0] == "1969Q1"
+    assert (tmp_path / "fan.png").read_bytes().startswith(b"\x89PNG")
+    expected = grid_run.evaluate(benchmark="random-walk")["benchmark_crps"]
+    np.testing.assert_allclose(
+        printed("evaluate", "--benchmark", "random-walk")["benchmark_crps"], expected
+    )

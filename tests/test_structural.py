@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 import xarray as xr
+from scipy import stats
 from statsmodels.tsa.vector_ar.var_model import ma_rep
 from support import quick
 
@@ -65,7 +66,13 @@ def test_responses_summed_sized_and_differenced(grid_run):
         each[:, 0] = each[:, 0].cumsum(axis=1)
         return each
 
-    options = {"dates": DATE, "horizon": 4, "cumulate": "inflation", "size": -0.5, "where": LAST}
+    options = {
+        "dates": DATE,
+        "horizon": 4,
+        "cumulate": "inflation",
+        "size": np.float32(-0.5),
+        "where": LAST,
+    }
     assert_mean(grid_run.irf("tbill", **options), expected(DATE))
     change = grid_run.irf("tbill", minus="1964Q1", **options)
     assert_mean(change, expected(DATE) - expected("1964Q1"), "median")
@@ -130,6 +137,12 @@ def test_spectra_are_the_transform_of_the_responses(grid_run):
     options = {"dates": DATE, "frequencies": frequencies, "where": LAST}
     assert_mean(grid_run.spectrum(**options), np.concatenate([expected, total], 1), "median")
     assert_mean(grid_run.spectrum(shares=True, **options), expected / total)
+
+
+def test_a_student_shock_has_the_variance_of_its_distribution(short):
+    run = quick(mc.TVPVAR(lags=1, errors="student", degrees=5), short[["inflation"]])
+    scale = run.posterior["shock_sd"].isel(date=-1).mean()
+    assert run.irf(horizon=0)["mean"].item() == pytest.approx(scale * stats.t(5).std(), rel=1e-6)
 
 
 def test_with_no_drift_a_simulated_future_is_the_frozen_one(short):

@@ -12,7 +12,7 @@ from ...gpu_kernels.drifting import draw_walk, smooth_drifting
 from ...gpu_kernels.kernel import Array
 from ..model import Arrays
 
-_SWEEPS_PER_LOOSENING = 8
+_SWEEPS_PER_LOOSENING = 4
 
 
 def walk_prior(
@@ -79,7 +79,7 @@ class Walk:
         A path pins its drift so tightly that plain Gibbs needs a thousand sweeps for one effective
         draw. A few of these moves, in a few of the sweeps, bring that below a hundred.
         """
-        if not self.chains.every(_SWEEPS_PER_LOOSENING):
+        if not (self.chains.settling or self.chains.every(_SWEEPS_PER_LOOSENING)):
             return drift
         moved, _, accepted = move_drift_root(
             self.chains,

@@ -123,6 +123,14 @@ class TVPVAR(DriftingVAR):
             "outlier_scale": lambda: chains.xp.exp(state["outliers"] / 2),
         }
 
+    def system(self, draws: Draws, date: int) -> System:
+        """A Student-t shock has a larger variance than its scale's square."""
+        now = super().system(draws, date)
+        if self.errors == "normal":
+            return now
+        degrees = draws.at("degrees_of_freedom")[:, None]
+        return dataclasses.replace(now, root=now.root * np.sqrt(degrees / (degrees - 2)))
+
     def future(self, draws: Draws, date: int, horizon: int, random: Variates) -> System:
         ahead = super().future(draws, date, horizon, random)
         if self.errors == "normal":

@@ -17,7 +17,6 @@ from numpy.typing import ArrayLike
 from ...gpu_kernels.chains import Chains
 from ...gpu_kernels.kernel import Array
 from ...gpu_kernels.var import impact_matrices, recursive_root
-from ...storage.errors import InputError
 from ...storage.run_layout import RETAINED, Variable
 from .. import settings
 from ..blocks.holes import Holes
@@ -87,12 +86,6 @@ class DriftingVAR(VAR):
             return sample, minnesota(sample.rows, self.lags, self.tightness, self.own_lag)
         sample = Sample.split(data, self.lags, self.training)
         return sample, least_squares(sample.training, self.lags)
-
-    def refuse_idle(self, *names: str, unless: str, equals: str) -> None:
-        for name in names:
-            changed = getattr(self, name) != type(self).model_fields[name].default
-            if changed and getattr(self, unless) != equals:
-                raise InputError(f"{name} has an effect only with {unless}={equals}; set that too.")
 
     def walk_priors(
         self, fit: Estimates, q_weight: int | None = None, to_log_variance: float = 4.0

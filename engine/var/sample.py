@@ -18,6 +18,8 @@ class Sample:
     lags: int
     training: pd.DataFrame
     rows: pd.DataFrame
+    # The series that begins last, if others have earlier values.
+    latest: str | None = None
 
     @classmethod
     def split(cls, data: pd.DataFrame, lags: int, training: int) -> "Sample":
@@ -32,7 +34,9 @@ class Sample:
                 f"From {sample.index[training]} on, no {lags} rows in a row are complete, so the "
                 "first date has no lags. Leave out the series with the most missing values."
             )
-        return cls(lags, sample.iloc[: first + lags], sample.iloc[first:])
+        earlier = data.loc[: sample.index[0]].iloc[:-1].dropna(how="all")
+        latest = str(earlier.iloc[-1].isna().idxmax()) if len(earlier) else None
+        return cls(lags, sample.iloc[: first + lags], sample.iloc[first:], latest)
 
     @property
     def dates(self) -> pd.PeriodIndex:
@@ -62,4 +66,6 @@ class Sample:
     def notes(self) -> list[str]:
         counts = self.rows.isna().sum()
         listed = ", ".join(f"{count} of {name}" for name, count in counts.items() if count)
-        return [f"Missing values are drawn with the rest: {listed}."] if listed else []
+        notes = [f"Missing values are drawn with the rest: {listed}."] if listed else []
+        late = f"Rows before {self.training.index[0]} are not used, since {self.latest} lacks them."
+        return notes + [late] * (self.latest is not None)

@@ -67,7 +67,7 @@ class Inquiry:
             found = measure(structure)
             return found if isinstance(found, Measured) else structure.measured(found)
 
-        assert self.named
+        self.groups(None)  # checks the names before any draw is read
         options = (self.dates, self.where, self.band, self.diagnose)
         result = labelled(self.analysis, at_date, coords, *options)
         if "tries" in result:

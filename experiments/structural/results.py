@@ -1,6 +1,7 @@
 """The structural results of a VAR. `Run` documents them."""
 
 from collections.abc import Callable, Iterable, Sequence
+from numbers import Real
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -48,7 +49,7 @@ def irf(
     minus: Any = None,
 ) -> xr.Dataset:
     check_horizon(horizon)
-    if size is not None and not (isinstance(size, int | float) and np.isfinite(size) and size):
+    if size is not None and not (isinstance(size, Real) and np.isfinite(size) and size):
         raise InputError(f"size cannot be {size!r}: it is an impact in a series' units, such as 1.")
     shocks, series, summed = inquiry.groups(shock), inquiry.series, _summed(inquiry, cumulate)
     chosen = [position for (position,) in shocks.values()]
@@ -94,7 +95,7 @@ def spectrum(
     check_horizon(horizon)
     given = _FREQUENCIES if frequencies is None else listed(frequencies)
     if not len(given) or not all(
-        isinstance(f, int | float) and 0 <= f <= np.pi + 1e-9 for f in given
+        isinstance(f, Real) and 0 <= float(f) <= np.pi + 1e-6 for f in given
     ):
         raise InputError(
             "frequencies are in radians a period, from 0 to pi; 2 pi / 32 is 32 periods."

@@ -15,6 +15,9 @@ NAMES = (
     "spurious-demographics",
     "output-volatility",
     "great-moderation",
+    "lucas-critique",
+    "structural-dynamics",
+    "expectations",
 )
 
 

@@ -18,7 +18,6 @@ from ....gpu_kernels.kernel import Array
 from ....gpu_kernels.var import is_stable
 from ....storage.datasets import us_quarterly
 from ....storage.dates import PERIODS_PER_YEAR, frequency
-from ....storage.errors import InputError
 from ....storage.run_layout import Variable
 from ... import settings
 from ...blocks.holes import Holes
@@ -32,9 +31,6 @@ from .prior import check_regimes, flat_moments, minnesota_moments
 from .regimes import Regime, after, break_inputs, draw_split, evidence, likelihood
 
 REGIMES = ("before", "after")
-_NEEDS_PRIOR = {"flat_variance": "flat"} | dict.fromkeys(
-    ["tightness", "own_lag", "intercept_sd", "k_omega"], "minnesota"
-)
 
 
 class BreakVAR(VAR):
@@ -123,20 +119,17 @@ class BreakVAR(VAR):
         return {"split": split, "B": coefficients, "root": root} | Holes(chains, inputs).start()
 
     def prepare(self, data: pd.DataFrame) -> Problem:
-        for name, needed in _NEEDS_PRIOR.items():
-            if (
-                self.prior != needed
-                and getattr(self, name) != type(self).model_fields[name].default
-            ):
-                raise InputError(f"{name} has an effect only with prior={needed}; set that too.")
+        self.refuse_idle("flat_variance", unless="prior", equals="flat")
+        spreads = ("tightness", "own_lag", "intercept_sd", "k_omega")
+        self.refuse_idle(*spreads, unless="prior", equals="minnesota")
         sample = Sample.split(data, self.lags, 0)
         dates, series, flat = sample.dates, sample.series, self.prior == "flat"
         least = max(1, math.ceil(round(self.trim * len(dates), 9)))
         if flat:
             moments, degrees = flat_moments(sample, self.flat_variance, self.degrees)
         else:
-            spreads = (self.tightness, self.own_lag, self.intercept_sd, self.k_omega)
-            moments, degrees = minnesota_moments(sample, *spreads, self.degrees)
+            given = (self.tightness, self.own_lag, self.intercept_sd, self.k_omega)
+            moments, degrees = minnesota_moments(sample, *given, self.degrees)
         check_regimes(sample, self.trim, least, moments, flat)
 
         dated, fixed = sample.inputs()

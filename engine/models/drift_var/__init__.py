@@ -135,10 +135,8 @@ class DriftVAR(VAR):
         }
 
     def prepare(self, data: pd.DataFrame) -> Problem:
-        idle = ["training"] if self.prior == "minnesota" else ["tightness", "own_lag"]
-        for name in idle:
-            if getattr(self, name) != type(self).model_fields[name].default:
-                raise InputError(f"{name} has no effect with prior={self.prior}; change either.")
+        self.refuse_idle("training", unless="prior", equals="training")
+        self.refuse_idle("tightness", "own_lag", unless="prior", equals="minnesota")
         sample = Sample.split(data, self.lags, self.training * (self.prior == "training"))
         series, regressors, dates = sample.series, sample.regressors, len(sample.dates)
         dated, fixed = sample.inputs()

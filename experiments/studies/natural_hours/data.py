@@ -14,6 +14,7 @@ from ....storage.dates import PERIODS_PER_YEAR, frequency
 from ....storage.errors import InputError
 from ....storage.frames import about
 from ....storage.tables import read
+from ... import figures
 
 US_START, GERMAN_START, END = "1964Q1", "1970Q1", "2013Q4"
 # Forty hours in each of 48 weeks.
@@ -52,10 +53,7 @@ def united_states() -> pd.DataFrame:
 
 def us_recessions() -> list[tuple[pd.Period, pd.Period]]:
     """The quarters of each peak and trough in the sample."""
-    flags = datasets.us_monthly("USREC", start=US_START, end=END)["USREC"]
-    turns = flags.diff().shift(-1)
-    peaks, troughs = (flags.index[turns == change].asfreq("Q") for change in (1, -1))
-    return list(zip(peaks, troughs, strict=True))
+    return [d for d in figures.us_recessions() if pd.Period(US_START) <= d[0] <= pd.Period(END)]
 
 
 def germany(files: Mapping[str, Path], warn: Callable[[str], None]) -> pd.DataFrame:

@@ -40,12 +40,12 @@ MODEL = DriftVAR(
 )
 _SIGNED = Scheme(signs(2), "simulated")
 VARIANTS = {
-    "baseline": Variant(_SIGNED, 1000, jackknife=True),
-    "Cholesky": Variant(Scheme(Recursive(), "simulated"), 500),
-    "weighting 1": Variant(_SIGNED, 600, {3: 0.5, 2: 0.33, 1: 0.17}),
-    "weighting 2": Variant(_SIGNED, 600, {2: 0.68, 0: 0.32}),
-    "no future drift": Variant(Scheme(_SIGNED.identification), 1000, jackknife=True),
-    "full sample": Variant(_SIGNED, 600),
+    "baseline": Variant(_SIGNED, 3000, jackknife=True),
+    "Cholesky": Variant(Scheme(Recursive(), "simulated"), 1000),
+    "weighting 1": Variant(_SIGNED, 1800, {3: 0.5, 2: 0.33, 1: 0.17}),
+    "weighting 2": Variant(_SIGNED, 1800, {2: 0.68, 0: 0.32}),
+    "no future drift": Variant(Scheme(_SIGNED.identification), 3000, jackknife=True),
+    "full sample": Variant(_SIGNED, 1800),
 }
 _DYNAMICS = (
     "Median spectra of output growth and inflation; their height at frequency zero (persistence) "
@@ -62,7 +62,7 @@ def us_data() -> pd.DataFrame:
 
 def sample(experiment: Experiment) -> tuple[Run, Run]:
     """The recursive windows at their last dates, and the full sample's whole paths."""
-    options = {"chains": 4, "burn": 100, "draws": 900, "thin": 1}
+    options = {"chains": 4, "burn": 100, "draws": 2700, "thin": 1}
     keep, data = ["shock_sd", "relations", "coefficient_drift_sd"], us_data()
     finals = [*keep, "final_coefficients"]
     windows = _QUICK_WINDOWS if experiment.quick else WINDOWS

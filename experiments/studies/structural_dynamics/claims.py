@@ -4,6 +4,8 @@ Windows share their random numbers, so errors are correlated across years. A jac
 the same draws out of every window allows for that.
 """
 
+import math
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -32,14 +34,14 @@ def _rise(values: xr.DataArray, before: slice, after: slice) -> xr.DataArray:
 
 def band_width(found: xr.Dataset, what: str) -> xr.DataArray:
     """The width of the band, by year and variable."""
-    levels = np.e ** found[f"log {what}"]
+    levels = math.e ** found[f"log {what}"]
     return levels.sel(statistic="upper") - levels.sel(statistic="lower")
 
 
 def _dynamics(folds: xr.Dataset, frozen: xr.Dataset) -> dict[str, xr.DataArray]:
     medians = folds.sel(statistic="median")
-    persistence = np.e ** medians["log persistence"].sel(variable="inflation")
-    volatility = np.e ** medians["log volatility"].sel(variable="output")
+    persistence = math.e ** medians["log persistence"].sel(variable="inflation")
+    volatility = math.e ** medians["log volatility"].sel(variable="output")
     found = {}
     for year in (1973, 1977):
         peak = persistence.sel(year=[year, year + 1]).max("year")
@@ -76,7 +78,7 @@ def _transmission(folds: xr.Dataset) -> dict[str, xr.DataArray]:
     medians = folds.sel(statistic="median")
     impact, monetary = medians["technology impact"], medians["log shock sd"].sel(shock="monetary")
     output, hours = impact.sel(responding="output"), medians["hours after technology"]
-    fall = -_rise(np.e**monetary, slice(1975, 1976), slice(1979, 1980))
+    fall = -_rise(math.e**monetary, slice(1975, 1976), slice(1979, 1980))
     positive = 100 * (impact > 0).where(impact.notnull()).mean("year")
     return {
         "technology's impact on output, % rise to 1990s": _rise(output, _SEVENTIES, _NINETIES),

@@ -15,7 +15,8 @@ from .cases import Case, expand
 from .models import BUILT_IN
 from .models.drift_var import DriftVAR
 from .models.tvp_var import TVPVAR
-from .tile import Floats, Segment, Tile
+from .prediction import Floats
+from .tile import Segment, Tile
 
 TOLERANCE = 1e-7
 _SWEEPS = 3

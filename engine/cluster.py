@@ -20,15 +20,15 @@ from contextlib import contextmanager, nullcontext, suppress
 from importlib.metadata import version
 from typing import Any
 
-from ..gpu_kernels.errors import EngineError
+from ..gpu_kernels.errors import DeviceMemoryError, EngineError
 from ..gpu_kernels.selection import choose_engine
 from ..storage.errors import InputError
 from .crew import Crew
 from .plan import Group, Plan
+from .prediction import Floats
 from .progress import Reporter
 from .recorder import Recorder
 from .stint import Stint
-from .tile import Floats
 
 # Seconds to wait for the scheduler, for a worker when there is none, and for one task's result.
 _CONNECTING, _PATIENCE, _FETCHING = 10.0, 60.0, 300.0
@@ -142,7 +142,8 @@ class _Workers:
                 "One task has ended several workers in turn; give each thread more memory."
             ) from error
         except (ImportError, EngineError) as error:
-            raise EngineError(f"A worker cannot sample: {error}.") from error
+            kind = DeviceMemoryError if isinstance(error, DeviceMemoryError) else EngineError
+            raise kind(f"A worker cannot sample: {error}.") from error
         except (OSError, concurrent.futures.CancelledError, asyncio.CancelledError) as error:
             raise lost from error
         except Exception as error:
@@ -182,18 +183,24 @@ class _Workers:
         return max(1, _MESSAGE_BYTES // max(recorder.draw_bytes for recorder in recorders))
 
     def carry_out(self, recorders: Sequence[Recorder], until: int) -> float:
-        waiting, room, busy = iter(recorders), 2 * self.threads(), 0.0
+        waiting, room, busy = collections.deque(recorders), 2 * self.threads(), 0.0
         out: dict[Any, Recorder] = {}
         back: queue.SimpleQueue[Any] = queue.SimpleQueue()
         try:
             while True:
-                for recorder in itertools.islice(waiting, room - len(out)):
+                while waiting and len(out) < room:
+                    recorder = waiting.popleft()
                     out[task := self._submit(recorder.stint(until))] = recorder
                     task.add_done_callback(back.put)
                 if not out:
                     return busy
-                task = self._patiently(back.get, 1.0)
-                busy += self._take(task, out.pop(task), until)
+                recorder = out.pop(task := self._patiently(back.get, 1.0))
+                try:
+                    busy += self._take(task, recorder, until)
+                except DeviceMemoryError:
+                    if not (halves := recorder.halves()):
+                        raise
+                    waiting.extend(halves)
         finally:
             for task in out:
                 task.release()

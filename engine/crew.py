@@ -4,7 +4,6 @@ import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Protocol
 
 from ..gpu_kernels.errors import DeviceMemoryError
@@ -12,7 +11,6 @@ from ..gpu_kernels.selection import choose_engine
 from .plan import Plan
 from .progress import Reporter
 from .recorder import Recorder
-from .tile import halves
 
 
 class Crew(Protocol):
@@ -58,13 +56,13 @@ class _Threads:
             try:
                 states, seconds = stint.carry_out(self._engine, recorder.write, self._tick)
             except DeviceMemoryError:
-                if not all(parts := halves(recorder.segments)):
+                if not (halves := recorder.halves()):
                     raise
             else:
                 recorder.save(states, until)
                 return seconds
             # Here the error no longer keeps the tile's arrays alive.
-            return sum(advance(replace(recorder, segments=part)) for part in parts)
+            return sum(map(advance, halves))
 
         try:
             return sum(self._each(advance, recorders))

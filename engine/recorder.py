@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,9 @@ import numpy as np
 from ..storage.run_writer import RunWriter
 from .cases import Case
 from .plan import Group, Plan
+from .prediction import Floats
 from .stint import Stint
-from .tile import Floats, Segment
+from .tile import Segment
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,19 @@ class Recorder:
     def draw_bytes(self) -> int:
         """At most, for one draw of the tile."""
         return sum(len(segment.chains) for segment in self.segments) * self.plan.draw_bytes
+
+    def halves(self) -> list["Recorder"]:
+        """Two tiles for when this one does not fit the memory; none if it has one chain."""
+        left = sum(len(segment.chains) for segment in self.segments) // 2
+        parts: list[list[Segment]] = [[], []]
+        for segment in self.segments:
+            for part, own in zip(
+                parts, (segment.chains[:left], segment.chains[left:]), strict=True
+            ):
+                if own:
+                    part.append(replace(segment, chains=own))
+            left = max(0, left - len(segment.chains))
+        return [replace(self, segments=part) for part in parts if all(parts)]
 
     def _rows(self, segments: Sequence[Segment]) -> list[int]:
         chains = self.plan.request.schedule.chains

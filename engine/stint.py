@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..gpu_kernels.engine import Engine
+from .prediction import Floats
 from .schedule import Schedule
-from .tile import Floats, Segment, StateShape, Tile
+from .tile import Segment, StateShape, Tile
 
 # Takes the number of a first draw, and from it on each variable as (chain, draw, ...).
 Sink = Callable[[int, Mapping[str, Floats]], None]

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..gpu_kernels.chains import Chains, streams
 from ..gpu_kernels.engine import Engine
@@ -14,8 +13,7 @@ from ..gpu_kernels.replay import Replay
 from ..storage.run_layout import FINAL
 from .cases import Case
 from .model import Arrays
-
-Floats = NDArray[np.float64]
+from .prediction import Floats
 
 
 @dataclass(frozen=True)
@@ -25,18 +23,6 @@ class Segment:
     number: int
     case: Case
     chains: range
-
-
-def halves(segments: Sequence[Segment]) -> list[list[Segment]]:
-    """The same chains as two tiles, for when one does not fit the memory."""
-    left = sum(len(segment.chains) for segment in segments) // 2
-    parts: list[list[Segment]] = [[], []]
-    for segment in segments:
-        for part, own in zip(parts, (segment.chains[:left], segment.chains[left:]), strict=True):
-            if own:
-                part.append(Segment(segment.number, segment.case, own))
-        left = max(0, left - len(segment.chains))
-    return parts
 
 
 @dataclass(frozen=True)
@@ -70,7 +56,7 @@ class Tile:
         self._sweep: Callable[[Arrays], Arrays] = partial(
             self.model.sweep, self.chains, self.inputs
         )
-        if engine.replays and getattr(self.model, "repeatable", False):
+        if engine.replays and self.model.repeatable:
             self._sweep = Replay(self.chains, self.inputs, self._sweep)
         self.sweeps = 0
         # The sweep at which each chain stopped being finite, or 0.

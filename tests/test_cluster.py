@@ -13,6 +13,7 @@ from toys import ANY_DATA, Autoregression
 import manychain as mc
 from manychain.engine import cluster
 from manychain.engine.recorder import Recorder
+from manychain.gpu_kernels.errors import DeviceMemoryError
 
 OPTIONS = {"chains": 6, "burn": 4, "sweep": {"k_q": [0.01, 0.1]}, "windows": ["1968Q4", "1970Q4"]}
 
@@ -65,6 +66,26 @@ def test_no_message_outgrows_its_bound(client, monkeypatch):
         quick(Autoregression(), ANY_DATA, chains=40, draws=12, scheduler=client), local
     )
     assert max(sizes) <= 400
+
+
+class Hungry(Autoregression):
+    """As on a GPU that has room for only so many chains."""
+
+    name = "toy-hungry"
+    room: int = 2
+
+    def sweep(self, chains, inputs, state):
+        if chains.count > self.room and chains.sweep > 3:
+            raise DeviceMemoryError("the GPU ran out of memory")
+        return super().sweep(chains, inputs, state)
+
+
+def test_a_tile_that_does_not_fit_a_worker_is_halved(client, tmp_path):
+    options = {"chains": 7, "sweep": {"rho": [0.5, 0.9]}}
+    halved = quick(Hungry(), ANY_DATA, scheduler=client, **options)
+    assert_same_draws(halved, quick(Autoregression(), ANY_DATA, **options))
+    with pytest.raises(mc.EngineError, match=r"out of memory.*manychain resume"):
+        quick(Hungry(room=0), ANY_DATA, scheduler=client, out=tmp_path / "run.h5")
 
 
 def test_the_commands_take_a_scheduler(client, tmp_path, capsys):

@@ -61,6 +61,9 @@ class Model(Settings):
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         if "name" in vars(cls):
             MODELS[cls.name] = cls
+        # The promise is one sweep's, and a replay would skip the Python of another.
+        if "sweep" in vars(cls) and "repeatable" not in vars(cls):
+            cls.repeatable = False
 
     @classmethod
     def examples(cls) -> list[tuple[Self, pd.DataFrame]]:

@@ -73,7 +73,7 @@ class Request:
         if settings["model"] not in MODELS:
             raise InputError(
                 f"The run's model, {settings['model']}, is not built in; import the module that "
-                "defines it, then call manychain.resume from Python."
+                "defines it, and use the run from Python."
             )
         model = MODELS[settings["model"]](**settings["set"])
         schedule = Schedule(**{name: settings[name] for name in Schedule.model_fields})

@@ -1,10 +1,10 @@
 """Starting and resuming runs. What only results need is imported after the sampling."""
 
 import os
-import shutil
 import tempfile
 import weakref
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +17,7 @@ from ..engine.plan import Request, checked_keep
 from ..engine.progress import Reporter
 from ..engine.sampling import Means, resume_run, start_run, thread_count
 from ..engine.schedule import Schedule
+from ..gpu_kernels.errors import EngineError
 from ..storage.errors import InputError
 from ..storage.frames import dated, select
 
@@ -52,6 +53,11 @@ def make_request(
     if not isinstance(model, Model):
         names = ", ".join(f"{kind.__name__}()" for kind in BUILT_IN.values())
         raise InputError(f"The first argument must be a model, such as {names}, not {model!r}.")
+    if "name" not in vars(type(model)):
+        # The run file knows its model by name alone, and would be resumed with the parent's sweep.
+        raise InputError(
+            f'The class {type(model).__name__} needs a name of its own, such as name = "my-model".'
+        )
     table = select(dated(data, unit))
     return Request(
         model,
@@ -93,7 +99,7 @@ def sample(
     `data` has dates in its index or in a column; a panel has a (unit, date) index, or names its
     `unit` column. `windows` is FIRST:LAST:STEP or a list of sample ends. Each chain keeps `draws`,
     one in every `thin` sweeps after `burn`; what is not given is the model's default. `keep` names
-    the posterior variables to store. Without `out`, the file lasts as long as the Run.
+    the posterior variables to store. Without `out`, the file is temporary, and goes with the Run.
 
     With `parents`, only so many chains make the burn-in, and then fork into `chains`. Every chain
     makes `discard` more sweeps before its draws: by default none, or after a fork a quarter of
@@ -118,16 +124,26 @@ def sample(
     if out is not None:
         start_run(request, Path(out), overwrite, means)
         return open_run(out)
-    folder = tempfile.mkdtemp(prefix="manychain-")
+    path = Path(tempfile.mkdtemp(prefix="manychain-"), "run.h5")
     try:
-        start_run(request, Path(folder, "run.h5"), False, means)
-    except BaseException:
-        shutil.rmtree(folder)
+        start_run(request, path, False, means)
+    except BaseException as error:
+        # These stops have told the user to resume the file.
+        resumable = isinstance(error, KeyboardInterrupt | InputError | EngineError)
+        if not (resumable and path.exists()):
+            _remove(path)
         raise
-    run = open_run(Path(folder, "run.h5"))
-    weakref.finalize(run, shutil.rmtree, folder, ignore_errors=True)
+    run = open_run(path)
+    weakref.finalize(run, _remove, path)
     _TEMPORARY[run.path] = run
     return run
+
+
+def _remove(path: Path) -> None:
+    """A temporary run, and its folder unless that holds a report."""
+    with suppress(OSError):
+        path.unlink(missing_ok=True)
+        path.parent.rmdir()
 
 
 def resume(

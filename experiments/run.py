@@ -1,5 +1,6 @@
 """A run file, and the results that come from it."""
 
+import copy
 import os
 import warnings
 from collections.abc import Iterable
@@ -48,7 +49,8 @@ class Run:
     @property
     def settings(self) -> dict[str, Any]:
         """The model, its settings, the grid, the windows and the schedule."""
-        return dict(self._header.settings)
+        with self._analysis.open():
+            return copy.deepcopy(self._header.settings)
 
     @property
     def data(self) -> pd.DataFrame:

@@ -94,6 +94,8 @@ def test_a_failed_chain_is_stopped_and_reported_while_the_others_go_on(short):
 
 
 class Careless(mc.TVPVAR):
+    name = "careless"
+
     def sweep(self, chains, inputs, state):
         return {**state, "W": state["W"] * self.k_w}
 
@@ -101,6 +103,15 @@ class Careless(mc.TVPVAR):
 def test_a_sweep_cannot_read_a_setting_that_differs_within_its_launch(short):
     with pytest.raises(TypeError, match="_OnlyInPrepare"):
         quick(Careless(), short)
+
+
+def test_a_subclass_inherits_neither_a_name_nor_the_promise_of_a_repeatable_sweep(short):
+    class Nameless(mc.TVPVAR):
+        pass
+
+    assert (Nameless.repeatable, Fragile.repeatable) == (True, False)
+    with pytest.raises(mc.InputError, match="Nameless needs a name of its own"):
+        quick(Nameless(), short)
 
 
 def test_memory_does_not_grow_with_the_draws(short, monkeypatch):
@@ -121,6 +132,8 @@ def test_a_window_that_outlasts_the_data_is_pointed_out(short):
 
 
 class Sticky(mc.TVPVAR):
+    name = "sticky"
+
     def sweep(self, chains, inputs, state):
         chains.tally("own", chains.stream[:, 2] != 2)
         return super().sweep(chains, inputs, state)

@@ -1,4 +1,5 @@
 import gc
+import tempfile
 
 import numpy as np
 import pytest
@@ -51,6 +52,28 @@ def test_an_extension_keeps_a_link_the_file_s_mode_and_a_temporary_file(tmp_path
     run = mc.resume(run.path, draws=6, progress=False)
     gc.collect()
     assert run.draws == 6
+
+
+def test_a_temporary_run_takes_with_it_neither_stopped_work_nor_its_report(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    whole = quick(Autoregression(), ANY_DATA)
+    with stopped_after(6):
+        quick(Autoregression(), ANY_DATA)
+    (stopped,) = set(tmp_path.glob("*/run.h5")) - {whole.path}
+    assert_same_draws(mc.resume(stopped, progress=False), whole)
+    page = whole.report()
+    quick(Autoregression(), ANY_DATA)
+    del whole
+    gc.collect()
+    assert set(tmp_path.rglob("*")) == {stopped, stopped.parent, page, page.parent}
+
+
+def test_settings_are_a_copy_and_up_to_date():
+    run = quick(Autoregression(), ANY_DATA)
+    run.settings["set"].clear()
+    assert run.settings["set"]["rho"] == 0.9
+    mc.resume(run.path, draws=5, progress=False)
+    assert run.settings["draws"] == 5
 
 
 def toy(model, **options):

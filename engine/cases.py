@@ -120,7 +120,7 @@ def case_makers(
     def make(unit: str, rows: pd.DataFrame, end: str, point: Mapping[str, Any]) -> Case:
         window = rows.loc[: pd.Period(end, rows.index.freq)] if end else rows
         place = {key: value for key, value in [("unit", unit), ("window_end", end)] if value}
-        axes = {**place, **{key: _label(value, numeric[key]) for key, value in point.items()}}
+        axes = {**place, **{key: axis_label(value, numeric[key]) for key, value in point.items()}}
         variant = model.replace(**point)
         # A mistake in the data is the same at every point of a grid of priors.
         with about(case_name(axes if variant.structure() != model.structure() else place)):
@@ -162,8 +162,8 @@ def _warn_of_short_windows(cases: Sequence[Case]) -> None:
         )
 
 
-def _label(value: Any, numeric: bool) -> Any:
+def axis_label(value: Any, numeric: bool) -> Any:
     """An axis is stored as numbers if all its values are, and otherwise as text."""
     if numeric:
         return value
-    return ",".join(map(str, value)) if isinstance(value, list) else str(value)
+    return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)

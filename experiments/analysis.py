@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..engine.cases import Case, case_makers
+from ..engine.cases import Case, axis_label, case_makers
 from ..engine.model import MODELS
 from ..engine.plan import Request
 from ..storage.dates import parse_date, parse_dates
 from ..storage.errors import InputError, unknown
 from ..storage.printable import printable
 from ..storage.run_layout import FINAL
-from ..storage.run_reader import open_file, read_header
+from ..storage.run_reader import open_file, read_header, reading
 from .draws import CaseDraws, Derivation, Measured, Sample
 from .families import largest_nested_r_hat
 from .health import health
@@ -58,13 +58,16 @@ class Analysis:
     @contextmanager
     def open(self) -> Iterator[Posterior]:
         with open_file(self.path) as (file, raw):
-            if file.attrs["run_id"] != self.header.run_id:
+            with reading(self.path):
+                run_id, settings = file.attrs["run_id"], json.loads(file.attrs["settings"])
+                posterior = Posterior(file, raw, self._skipped)
+            if run_id != self.header.run_id:
                 raise InputError(
                     f"{self.path} now holds another run; open it again to see that one."
                 )
             # The run may have been extended since.
-            self.header.settings.update(json.loads(file.attrs["settings"]))
-            yield Posterior(file, raw, self._skipped)
+            self.header.settings.update(settings)
+            yield posterior
 
     def headline(self) -> list[str]:
         """The model's main variables that this run holds, for a quick check of convergence."""
@@ -96,12 +99,18 @@ class Analysis:
         return dataset.assign_coords(axes)
 
     def select(self, where: Where) -> list[int]:
+        if not isinstance(where, Mapping | None):
+            raise InputError(
+                f'where cannot be {where!r}: it maps batch axes to values, as in {{"k_q": 0.01}}.'
+            )
         cases = self.header.cases
         for axis, values in (where or {}).items():
             if axis not in cases:
                 raise unknown("batch axis", axis, cases.columns)
             known = self.header.cases[axis]
-            wanted = [str(v) if axis == "window_end" else v for v in listed(values)]
+            wanted = [axis_label(value, known.dtype.kind in "fi") for value in listed(values)]
+            if not wanted:
+                raise InputError(f"where gives {axis} no value; give at least one.")
             for value in wanted:
                 if not (known == value).any():
                     raise unknown(axis, value, known.unique())

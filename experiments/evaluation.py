@@ -4,7 +4,7 @@ A case's forecast and its benchmark use its own window alone; later data serve o
 """
 
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,11 @@ from ..storage.dates import PERIODS_PER_YEAR, frequency
 from ..storage.errors import InputError, unknown
 from ..storage.frames import by_unit
 from .analysis import Analysis, Where
-from .draws import CaseDraws, Measured
-from .forecasts import forecast_series, predict
+from .draws import Measured
+from .forecasts import forecasters, predict
 from .model_draws import ModelDraws
 from .posterior import Floats
 from .statistics import check_band
-from .structural.results import check_horizon
 
 Benchmark = Literal["ar", "random-walk"]
 _SCORES = ("forecast", "log_score", "crps", "pit")
@@ -27,13 +26,10 @@ _SCORES = ("forecast", "log_score", "crps", "pit")
 
 def scores(analysis: Analysis, horizon: int, benchmark: Benchmark, where: Where) -> pd.DataFrame:
     """A row for each case, horizon and series whose outcome is in the run's data."""
-    check_horizon(horizon, 1)
-    if benchmark not in ("ar", "random-walk"):
-        raise unknown("benchmark", benchmark, ["ar", "random-walk"])
-    series, units = forecast_series(analysis), by_unit(analysis.header.data)
-    with analysis.open() as posterior:
-        cases = [case for case in analysis.select(where) if len(CaseDraws(posterior, case).places)]
-    tables = []
+    if benchmark not in get_args(Benchmark):
+        raise unknown("benchmark", benchmark, get_args(Benchmark))
+    cases, series = forecasters(analysis, horizon, where)
+    units, tables = by_unit(analysis.header.data), []
     for number in cases:
         case = analysis.case(number)
         end, data = case.problem.dates[-1], units[case.unit][series]

@@ -57,7 +57,7 @@ class Experiment:
         self._sections: list[Section] = []
         self._concerns = [_ROUGH] if quick else []
         self._estimates: dict[tuple[str, str], tuple[float, float, str]] = {}
-        check_page_target(folder / "report.html", overwrite=False)
+        check_page_target(folder / "report.html", "move it, or choose another folder (--out)")
         try:
             for part in ("runs", "tables", "figures"):
                 (folder / part).mkdir(parents=True, exist_ok=True)

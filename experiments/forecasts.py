@@ -1,5 +1,7 @@
 """Predictive distributions from the end of each case's sample."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -16,7 +18,7 @@ from .draws import CaseDraws, Measured
 from .labelled import labelled
 from .model_draws import ModelDraws
 from .statistics import quantiles
-from .structural.results import check_horizon
+from .structural.identification import check_horizon
 
 _MOST_BYTES = 2**31
 _FAN_BANDS = (0.9, 0.68, 0.3)
@@ -27,13 +29,28 @@ def predict(draws: ModelDraws, horizon: int) -> Forecast:
     return draws.model.forecast(draws, horizon, draws.random("forecast"))
 
 
-def forecast_series(analysis: Analysis) -> list[str]:
+def forecasters(analysis: Analysis, horizon: int, where: Where) -> tuple[list[int], list[str]]:
+    """Of the chosen cases, those that have draws, and the series that they all forecast."""
+    check_horizon(horizon, 1)
     with analysis.open() as posterior:
         posterior.require([])
-        for case in range(len(analysis.header.cases)):
-            if len(CaseDraws(posterior, case).places):
-                return list(predict(analysis.some_draws(posterior, case, 1), 1).series)
-    raise InputError("No draws are left to forecast from: the chains failed, or none is stable.")
+        cases = [case for case in analysis.select(where) if len(CaseDraws(posterior, case).places)]
+        # Units and windows share their series, but a swept setting may choose them.
+        points = analysis.header.cases.loc[cases, list(analysis.header.settings["sweep"])]
+        apart = points.drop_duplicates().index if len(points.columns) else cases[:1]
+        found = {predict(analysis.some_draws(posterior, case, 1), 1).series for case in apart}
+    if not found:
+        raise InputError(
+            "No draws are left to forecast from: the chains failed, or none is stable."
+        )
+    if len(found) > 1:
+        names = " or ".join(sorted(", ".join(series) for series in found))
+        raise InputError(f"The cases forecast different series ({names}); choose some with where=.")
+    return cases, list(found.pop())
+
+
+def _paths(horizon: int) -> Callable[..., Measured]:
+    return lambda draws, *_: Measured(predict(draws, horizon).path)
 
 
 def _target_dates(analysis: Analysis, cases: list[int], horizon: int) -> xr.Variable:
@@ -43,27 +60,17 @@ def _target_dates(analysis: Analysis, cases: list[int], horizon: int) -> xr.Vari
 
 
 def forecast(
-    analysis: Analysis, horizon: int, where: Where = None, band: float = 0.9, diagnose: bool = True
+    analysis: Analysis, horizon: int, where: Where = None, band: float = 0.9
 ) -> xr.Dataset:
-    check_horizon(horizon, 1)
-    coords = {"horizon": range(1, horizon + 1), "variable": forecast_series(analysis)}
-    result = labelled(
-        analysis,
-        lambda draws, _: Measured(predict(draws, horizon).path),
-        coords,
-        None,
-        where,
-        band,
-        diagnose,
-    )
-    # Each case has answered at its own last date alone.
-    result = result.drop_vars("kept").max("date")
+    _, series = forecasters(analysis, horizon, where)
+    coords = {"horizon": range(1, horizon + 1), "variable": series}
+    result = labelled(analysis, _paths(horizon), coords, None, where, band, dated=False)
+    result = result.drop_dims("date")
     return result.assign_coords(date=_target_dates(analysis, analysis.select(where), horizon))
 
 
 def predictive(analysis: Analysis, horizon: int, where: Where) -> xr.DataArray:
-    check_horizon(horizon, 1)
-    cases, series = analysis.select(where), forecast_series(analysis)
+    cases, (_, series) = analysis.select(where), forecasters(analysis, horizon, where)
     with analysis.open() as posterior:
         shape = (len(cases), posterior.failed_at.shape[1], posterior.draws, horizon, len(series))
         if (size := 8 * np.prod(shape, dtype=float)) > _MOST_BYTES:
@@ -74,7 +81,7 @@ def predictive(analysis: Analysis, horizon: int, where: Where) -> xr.DataArray:
         values = np.full(shape, np.nan)
         for row, case in enumerate(cases):
             draws = CaseDraws(posterior, case)
-            parts = analysis.stream(draws, lambda some: Measured(predict(some, horizon).path))
+            parts = analysis.stream(draws, _paths(horizon))
             if paths := [part.values for part in parts]:
                 values[row, *draws.pairs(draws.places)] = np.concatenate(paths).T.reshape(
                     -1, *shape[3:]
@@ -89,10 +96,8 @@ def fan_chart(
     analysis: Analysis, horizon: int, where: Where = None, most: int = _MOST_FANS
 ) -> Figure:
     """A row of plots for each case, or for the last `most` of them."""
-    check_horizon(horizon, 1)
-    series, names = forecast_series(analysis), analysis.header.cases.to_dict("index")
-    with analysis.open() as posterior:
-        cases = [c for c in analysis.select(where) if len(CaseDraws(posterior, c).places)][-most:]
+    cases, series = forecasters(analysis, horizon, where)
+    cases, names = cases[-most:], analysis.header.cases.to_dict("index")
     titles = {
         (c, s): "\n".join(filter(None, [case_name(names[c]), s])) for c in cases for s in series
     }
@@ -101,7 +106,7 @@ def fan_chart(
     )
     levels = [0.5, *((1 + side * band) / 2 for band in _FAN_BANDS for side in (-1, 1))]
     for case in cases:
-        sample = analysis.sample(case, lambda some: Measured(predict(some, horizon).path))
+        sample = analysis.sample(case, _paths(horizon))
         fans = quantiles(sample, levels).reshape(horizon, len(series), -1)
         own = analysis.case(case)
         end, data = own.problem.dates[-1], by_unit(analysis.header.data)[own.unit]

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..engine.cases import case_name
+from ..storage.errors import InputError
 from .analysis import Analysis, Dates, Where
 from .draws import CaseDraws, Measured
 from .model_draws import ModelDraws
@@ -29,23 +30,28 @@ def labelled(
     where: Where = None,
     band: float = 0.9,
     diagnose: bool = True,
+    dated: bool = True,
 ) -> xr.Dataset:
     """`coords` labels the axes of the measure's values. The default date is each case's last.
 
     `kept`, by case and date, is the share of the draws that have any weight, and each of the
-    measure's counts is given as its mean over the draws.
+    measure's counts is given as its mean over the draws. Statistics that are not `dated` come from
+    each case's last date and have no axis for it, which over many windows would be mostly empty.
     """
     check_band(band)
     columns = [*MOMENTS, *(DIAGNOSTICS if diagnose else ())]
     with analysis.open() as posterior:
         cases = [CaseDraws(posterior, case) for case in analysis.select(where)]
         wanted = [analysis.dates(draws, dates, 1) for draws in cases]
+        if not any(wanted):
+            raise InputError(f"None of these cases reaches {dates}; choose other dates.")
         axes: dict[str, list[Any]] = {
             "case": [draws.case for draws in cases],
             "date": sorted(set().union(*wanted)),
         }
         grid, inner = tuple(map(len, axes.values())), tuple(map(len, coords.values()))
-        values = np.full((*grid, math.prod(inner), len(columns)), np.nan)
+        outer = grid[: 1 + dated]
+        values = np.full((*outer, math.prod(inner), len(columns)), np.nan)
         shares = {"kept": np.full(grid, np.nan)}
         most = diagnose and max(2, _MOST_DIAGNOSED // max(1, sum(map(len, wanted))))
         for row, (draws, own) in enumerate(zip(cases, wanted, strict=True)):
@@ -54,14 +60,14 @@ def labelled(
                 shares["kept"][cell], first = 0.0, 0
                 for part in analysis.stream(draws, lambda some, at=position: measure(some, at)):  # type: ignore[misc]
                     table = statistics(part, band, most)[:, : len(columns)]
-                    values[cell][first : (first := first + len(table))] = table
+                    values[cell[: len(outer)]][first : (first := first + len(table))] = table
                     shares["kept"][cell] = len(part.places) / len(draws.places)
                     for name, count in part.counts.items():
                         shares.setdefault(name, np.full(grid, np.nan))[cell] = count / len(
                             draws.places
                         )
-    dims = [*axes, *coords]
-    variables = {c: (dims, values[..., i].reshape(*grid, *inner)) for i, c in enumerate(columns)}
+    dims = [*list(axes)[: len(outer)], *coords]
+    variables = {c: (dims, values[..., i].reshape(*outer, *inner)) for i, c in enumerate(columns)}
     variables |= {name: (list(axes), share) for name, share in shares.items()}
     return analysis.by_case(
         xr.Dataset(variables, axes | {dim: list(labels) for dim, labels in coords.items()})

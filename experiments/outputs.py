@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import pydantic
 import xarray as xr
@@ -11,6 +11,7 @@ from ..engine.settings import Settings
 from ..storage.errors import InputError, unknown
 from . import forecasts
 from .analysis import Analysis
+from .evaluation import Benchmark
 from .source import Several
 from .structural import results
 from .structural.counterfactual import counterfactual
@@ -75,7 +76,7 @@ class Output(Settings):
     measure: str = "sd"
     since: Any = None
     normalise: bool | str | dict[str, str] = True
-    benchmark: Literal["ar", "random-walk"] = "ar"
+    benchmark: Benchmark = "ar"
 
     @pydantic.model_validator(mode="after")
     def _check_keys(self) -> Self:

@@ -49,12 +49,12 @@ class Section:
         )
 
 
-def check_page_target(path: Path, overwrite: bool) -> None:
-    """A page of ours may be made again; any other file is replaced only on request."""
-    if path.is_file() and not overwrite:
+def check_page_target(path: Path, cure: str) -> None:
+    """A page of ours may be made again, but another file is not replaced unasked."""
+    if path.is_file():
         with path.open("rb") as file:
             if _MARK.encode() not in file.read(512):
-                raise InputError(f"{path} exists and is not a report; replace it with --overwrite.")
+                raise InputError(f"{path} exists and is not a report; {cure}.")
 
 
 def write_page(

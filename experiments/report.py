@@ -1,20 +1,22 @@
 """The report on one run."""
 
 import itertools
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ..engine.model import MODELS
+from ..engine.schedule import Schedule
+from ..engine.var.base import VAR
 from ..storage.errors import InputError
+from ..storage.run_layout import FINAL
 from . import case_plots, figures
 from .evaluation import comparison, scores
 from .forecasts import fan_chart
 from .pages import Section, check_page_target, write_page
 from .run import Run
-from .statistics import LARGEST_R_HAT, SMALLEST_ESS, unconverged
+from .statistics import NESTED_LIMIT, SMALLEST_ESS, largest_r_hat, unconverged
 from .structural import results
 from .structural.inquiry import Inquiry
 from .structural.structure import Scheme
@@ -29,7 +31,8 @@ _MOST_COMPARED_LABELS = 9
 def write_report(run: Run, path: Path, overwrite: bool) -> Path:
     if path.resolve() == run.path.resolve():
         raise InputError(f"The report cannot replace its run file, {path}; give it another name.")
-    check_page_target(path, overwrite)
+    if not overwrite:
+        check_page_target(path, "replace it with --overwrite (overwrite=True)")
     report = _Report(run)
     with figures.style():
         sections = [
@@ -90,17 +93,18 @@ class _Report:
         return section
 
     def responses(self) -> Section:
+        if not (self.model and issubclass(self.model, VAR)):
+            return Section("Responses")
         dates = spread_dates(self.labels["date"][len(self.labels["date"]) // 6 :], 3)
-        whole = "coefficients" in self.variables
+        whole = all(name.removeprefix(FINAL) in self.variables for name in self.variables)
         inquiry = Inquiry(
             self.run._analysis, Scheme(), dates if whole else None, None, _BAND, False
         )
         try:
             series = inquiry.series
             result = results.irf(inquiry, series[-1], _HORIZON)
-        except InputError:
-            # The model is no VAR, or the run does not hold what responses need.
-            return Section("Responses")
+        except InputError as error:
+            return Section("Responses", f"Left out. {error}")
         if result["mean"].isnull().all():
             return Section("Responses")
         section = Section(
@@ -127,14 +131,17 @@ class _Report:
         section, analysis = Section("Forecasts"), self.run._analysis
         try:
             chart = fan_chart(analysis, _FORECAST_HORIZON, most=_MOST_FANS)
-        except InputError:
-            # The model makes no forecasts, or the run does not hold what they need.
-            return section
+        except InputError as error:
+            return Section(section.title, f"Left out. {error}")
         which = f" for the last {_MOST_FANS} cases" * (len(self.run.cases) > _MOST_FANS)
         section.figure(chart, f"Forecasts{which}, with whatever drifts simulated.")
-        with suppress(InputError):
-            table = comparison(scores(analysis, _SCORED_HORIZON, "ar", None), _BAND)
-            section.table(table, "Out of sample, beside an autoregression for each series.")
+        if self.run.settings["windows"]:
+            try:
+                table = comparison(scores(analysis, _SCORED_HORIZON, "ar", None), _BAND)
+            except InputError as error:
+                section.text = f"The out-of-sample comparison is left out. {error}"
+            else:
+                section.table(table, "Out of sample, beside an autoregression for each series.")
         return section
 
     def _axes_of(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -158,8 +165,9 @@ class _Report:
         section = Section(
             "Diagnostics",
             f"{len(bad) - bad.sum():,} of the {len(bad):,} quantities in the tables below have a "
-            f"rank-normalised R-hat of at most {LARGEST_R_HAT} and at least {SMALLEST_ESS} "
-            "effective draws, or never vary.",
+            f"rank-normalised {'nested ' * (NESTED_LIMIT in self.summary.attrs)}R-hat of at most "
+            f"{largest_r_hat(self.summary)} and at least {SMALLEST_ESS} effective draws, or never "
+            "vary.",
         )
         table = convergence_by_case(self.run, self.summary)
         section.table(table, "By case.", (table["unconverged"] > 0) | (table["failed chains"] > 0))
@@ -195,7 +203,7 @@ class _Report:
             f"{self.run.path.name}, which also holds the data.",
         )
         values = {**settings["set"], **settings["sweep"]}
-        values |= {name: settings[name] for name in ("chains", "burn", "draws", "thin", "seed")}
+        values |= {n: settings[n] for n in Schedule.model_fields if settings[n] is not None}
         fields = self.model.model_fields if self.model else {}
         rows = [
             (name, _words(value), fields[name].description if name in fields else "")

@@ -28,8 +28,8 @@ class ConvergenceWarning(UserWarning):
 
 
 def check_band(band: float) -> None:
-    if not 0 < band < 1:
-        raise InputError(f"band cannot be {band}: it is a probability, such as 0.68 or 0.9.")
+    if not isinstance(band, float | np.floating) or not 0 < band < 1:
+        raise InputError(f"band cannot be {band!r}: it is a probability, such as 0.68 or 0.9.")
 
 
 def describe(

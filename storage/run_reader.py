@@ -4,7 +4,7 @@ import io
 import json
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
@@ -26,11 +26,13 @@ _START_OVER = "Copy it again from where it was written, or repeat the run with -
 @contextmanager
 def open_file(path: Path) -> Iterator[tuple[h5py.File, BinaryIO]]:
     """The file and its bytes. They stay those of one file, even if a longer one takes its name."""
-    if not path.is_file():
-        raise InputError(f"There is no run file {path}; `manychain fit` makes one.")
-    try:
-        # A Python file object bypasses HDF5's lock, and its cache of files that are open already.
-        with path.open("rb", buffering=0) as raw, h5py.File(raw, "r") as file:
+    with ExitStack() as stack:
+        with reading(path):
+            if not path.is_file():
+                raise InputError(f"There is no run file {path}; `manychain fit` makes one.")
+            # A Python file object bypasses HDF5's lock, and its cache of files that are open.
+            raw = stack.enter_context(path.open("rb", buffering=0))
+            file = stack.enter_context(h5py.File(raw, "r"))
             if file.attrs.get("format") != "manychain run":
                 raise InputError(f"{path} is an HDF5 file, but not a manychain run.")
             if file.attrs["format_version"] > FORMAT_VERSION:
@@ -38,7 +40,14 @@ def open_file(path: Path) -> Iterator[tuple[h5py.File, BinaryIO]]:
                     f"{path} was written by manychain {file.attrs['manychain_version']}, in a "
                     "newer format; upgrade manychain to open it."
                 )
-            yield file, raw
+        yield file, raw
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Blames a failure on the file, and so must enclose no work but the reading of it."""
+    try:
+        yield
     except PermissionError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}).") from error
     except (OSError, KeyError, json.JSONDecodeError) as error:
@@ -70,7 +79,7 @@ def _values(dataset: h5py.Dataset) -> Any:
 
 
 def read_header(path: Path) -> Header:
-    with open_file(path) as (file, _):
+    with open_file(path) as (file, _), reading(path):
         stored = {name: _values(dataset) for name, dataset in file["data"].items()}
         index = parse_dates(stored["date"]).rename("date")
         if "unit" in stored:

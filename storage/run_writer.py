@@ -32,7 +32,7 @@ from .run_progress import (
     state_record,
     sweeps_of,
 )
-from .run_reader import open_file
+from .run_reader import open_file, reading
 
 _BLOCK_BYTES = 2**18
 _FAILED_AT, _ACCEPTANCE = "sample_stats/failed_at", "sample_stats/acceptance_rate"
@@ -78,7 +78,7 @@ class RunWriter:
     """A row is a chain of a case, numbered case * chains + chain. Methods are thread-safe."""
 
     def __init__(self, path: Path, raw: BinaryIO, background: Executor) -> None:
-        with open_file(path) as (file, _):
+        with open_file(path) as (file, _), reading(path):
             variables = file["posterior"].values()
             self._drawn = [d.name[1:] for d in variables if d.ndim >= len(BATCH_DIMS)]
             names = [*self._drawn, STATE, COMMITTED, _FAILED_AT, _ACCEPTANCE]

@@ -127,6 +127,28 @@ def test_the_comparison_averages_the_windows(short):
     assert len(run.fan_chart(4, where={"window_end": "1968Q4"}).axes) == 6
 
 
+def test_cases_that_forecast_different_series_are_not_mixed_up(short):
+    run = quick(
+        mc.PanelVolatility(), short, sweep={"growth": ["inflation", "tbill"]}, windows=[1969]
+    )
+    with pytest.raises(mc.InputError, match=r"different series \(inflation or tbill\)"):
+        run.evaluate()
+    (row,) = run.evaluate(1, by_window=True, where={"growth": "tbill"}).itertuples()
+    assert (row.variable, row.outcome) == ("tbill", short.loc["1970Q1", "tbill"])
+
+
+def test_a_forked_and_extended_sweep_over_lags_forecasts_as_each_case_alone(short):
+    options = {"chains": 4, "parents": 2, "windows": [1968, 1969]}
+    run = quick(mc.TVPVAR(), short, sweep={"lags": [1, 2]}, keep="final", **options)
+    mc.resume(run.path, draws=6, progress=False)
+    alone = quick(mc.TVPVAR(lags=2), short, draws=6, **options)
+    for ask in (mc.Run.forecast, mc.Run.irf):
+        found = ask(run, horizon=2, where={"lags": 2})
+        np.testing.assert_allclose(found["mean"], ask(alone, horizon=2)["mean"], 1e-3, 1e-5)
+    scores = run.evaluate(2).query("lags == 2")
+    np.testing.assert_allclose(scores["crps"], alone.evaluate(2)["crps"], 1e-3)
+
+
 def test_a_ragged_edge_is_filled_before_the_forecast(short):
     data = short.copy()
     data.iloc[-1, 1] = data.iloc[50, 0] = np.nan

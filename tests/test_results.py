@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from support import quick
+from toys import ANY_DATA, Autoregression
 
 import manychain as mc
 from manychain.experiments import draws as streaming
@@ -36,6 +37,26 @@ def test_where_and_dates_select(grid_run):
     assert sorted(set(table["date"])) == ["1966Q1", "1966Q2", "1966Q3", "1966Q4"]
     by_default = grid_run.summary("explosive").groupby("case")["date"]
     assert by_default.last().tolist() == grid_run.cases["window_end"].tolist()
+
+
+def test_where_takes_a_value_as_the_sweep_did(short):
+    run = quick(mc.TVPVAR(lags=1), short, sweep={"offset": [None, 0.001]}, keep="W")
+    for case, offset in enumerate([None, 0.001]):
+        assert set(run.summary(where={"offset": offset})["case"]) == {case}
+
+
+def test_a_model_s_fault_is_not_blamed_on_the_file_or_hidden_by_the_report(monkeypatch):
+    run = quick(Autoregression(), ANY_DATA)
+    monkeypatch.setattr(Autoregression, "forecast", lambda *_: {}["slip"])
+    for ask in (run.forecast, run.report):
+        with pytest.raises(KeyError, match="slip"):
+            ask()
+
+
+def test_the_report_on_a_fork_gives_its_own_limit_and_settings():
+    text = Page(quick(Autoregression(), ANY_DATA, chains=4, parents=2).report()).text
+    assert "rank-normalised nested R-hat of at most 1.182" in text
+    assert "parents" in text.partition("Sampled by")[2]
 
 
 def test_streaming_in_small_pieces_changes_nothing(grid_run, monkeypatch):
@@ -122,6 +143,10 @@ def test_a_short_run_warns_in_plain_words(grid_run):
         (lambda run: run.summary(dates="1990Q1"), "outside the estimated dates, 1963Q3 to 1970Q4"),
         (lambda run: run.summary(band=90), "band cannot be 90"),
         (lambda run: run.summary(where={"k_q": 3}), "There is no k_q 3"),
+        (lambda run: run.summary(band="90%"), "band cannot be '90%'"),
+        (lambda run: run.summary(where="k_q"), "where cannot be 'k_q'"),
+        (lambda run: run.forecast(where={"k_q": []}), "gives k_q no value"),
+        (lambda run: run.irf(dates=1970, where={"window_end": "1968Q4"}), "None of these cases"),
         (lambda run: run.irf("FEDFUNDS"), "There is no shock 'FEDFUNDS'"),
         (lambda run: run.irf(dates="soon"), "'soon' is not a date"),
     ],
@@ -161,6 +186,7 @@ def test_a_report_makes_do_with_what_was_kept_and_replaces_only_a_report(short, 
     with pytest.raises(mc.InputError, match="needs `coefficients`, which the run does not hold"):
         run.irf()
     assert run.report() == run.report() == tmp_path / "run.html"
+    assert Page(tmp_path / "run.html").text.count("Left out. This needs `") == 2
     (tmp_path / "notes.html").write_text("mine")
     for name in ("notes.html", "run.h5"):
         with pytest.raises(mc.InputError, match="replace"):

@@ -35,7 +35,7 @@ def history(inquiry: Inquiry, shock: Names = None) -> xr.Dataset:
         dates = "all" if inquiry.dates is None else inquiry.dates
         wanted = sorted(set().union(*(analysis.dates(draws, dates, 1) for draws in cases)))
     if not wanted:
-        raise InputError(f"None of these cases reaches {inquiry.dates}.")
+        raise InputError(f"None of these cases reaches {inquiry.dates}; choose other dates.")
 
     def paths(last: Structure) -> Measured:
         own = {str(date): position for position, date in enumerate(last.draws.problem.dates)}
@@ -48,8 +48,8 @@ def history(inquiry: Inquiry, shock: Names = None) -> xr.Dataset:
         return dataclasses.replace(found, values=values)
 
     coords = {"when": wanted, "shock": list(groups), "variable": series}
-    result = dataclasses.replace(inquiry, dates=None).ask(paths, coords)
-    # Each case has answered at its own last date alone.
+    result = dataclasses.replace(inquiry, dates=None, dated=False).ask(paths, coords)
+    # A case has its shares of draws at its own last date alone.
     return result.max("date", keep_attrs=True).rename(when="date")
 
 

@@ -12,6 +12,8 @@ from ...storage.errors import InputError, unknown
 from ..posterior import Floats
 from . import dynamics
 
+_LONGEST_HORIZON = 1000
+
 
 @dataclass(frozen=True)
 class Rotation:
@@ -42,6 +44,17 @@ class Identification:
 
     def rotate(self, candidates: Candidates) -> Rotation:
         raise NotImplementedError
+
+
+def check_count(name: str, value: object, least: int, most: int) -> None:
+    if not isinstance(value, int | np.integer) or not least <= value <= most:
+        raise InputError(
+            f"{name} cannot be {value!r}: it is a whole number from {least} to {most:,}."
+        )
+
+
+def check_horizon(horizon: object, least: int = 0, name: str = "horizon") -> None:
+    check_count(name, horizon, least, _LONGEST_HORIZON)
 
 
 def check_series(names: Iterable[str], series: Sequence[str]) -> None:

@@ -30,6 +30,7 @@ class Inquiry:
     where: Where = None
     band: float = 0.9
     diagnose: bool = True
+    dated: bool = True
 
     @property
     def series(self) -> list[str]:
@@ -68,7 +69,7 @@ class Inquiry:
             return found if isinstance(found, Measured) else structure.measured(found)
 
         self.groups(None)  # checks the names before any draw is read
-        options = (self.dates, self.where, self.band, self.diagnose)
+        options = (self.dates, self.where, self.band, self.diagnose, self.dated)
         result = labelled(self.analysis, at_date, coords, *options)
         if "tries" in result:
             result["acceptance"] = result["hits"] / result["tries"].where(result["tries"] > 0)

@@ -12,21 +12,13 @@ from ..analysis import Names, listed
 from ..draws import Measured
 from ..posterior import Floats
 from . import dynamics
-from .identification import check_series
+from .identification import check_horizon, check_series
 from .inquiry import ALL, OTHERS, Inquiry, add_up
 from .structure import Structure
 
 Moment = Literal["sd", "share", "autocorrelation", "covariance", "correlation"]
 
-LONGEST_HORIZON = 1000
 _FREQUENCIES = np.linspace(0, np.pi, 49)
-
-
-def check_horizon(horizon: int, least: int = 0) -> None:
-    if not isinstance(horizon, int | np.integer) or not least <= horizon <= LONGEST_HORIZON:
-        raise InputError(
-            f"horizon cannot be {horizon}: it is a whole number from {least} to {LONGEST_HORIZON}."
-        )
 
 
 def _summed(inquiry: Inquiry, cumulate: Names | bool) -> np.ndarray:

@@ -12,11 +12,18 @@ import numpy as np
 from ...gpu_kernels.rotation import search_rotations
 from ...storage.errors import InputError
 from ..posterior import Floats
-from .identification import Candidates, Identification, Rotation, check_series
+from .identification import (
+    Candidates,
+    Identification,
+    Rotation,
+    check_count,
+    check_horizon,
+    check_series,
+)
 
 _SIGNS: dict[Any, int] = {"+": 1, "-": -1, 1: 1, -1: -1}
 _TRIES = {"joint": 1000, "conditional": 20_000}
-_MOST_TRIES, _LONGEST_HORIZON = 10**7, 1000
+_MOST_TRIES = 10**7
 
 
 @dataclass(frozen=True)
@@ -50,7 +57,7 @@ class Signs(Identification):
             raise InputError(f"posterior cannot be {posterior!r}: it is joint or conditional.")
         self._conditional = posterior == "conditional"
         self._tries = tries
-        _check_count("tries", 1 if tries is None else tries, 1, _MOST_TRIES)
+        check_count("tries", 1 if tries is None else tries, 1, _MOST_TRIES)
         self._cumulate = [cumulate] if isinstance(cumulate, str) else list(cumulate)
         usual = list(horizons) if isinstance(horizons, Iterable) else [horizons]
         if not isinstance(signs, Mapping) or not signs:
@@ -133,13 +140,6 @@ class Signs(Identification):
         return f"Several restrictions bind; the first, given those before it, is {words(first)}."
 
 
-def _check_count(name: str, value: object, least: int, most: int) -> None:
-    if not isinstance(value, int | np.integer) or not least <= value <= most:
-        raise InputError(
-            f"{name} cannot be {value!r}: it is a whole number from {least} to {most:,}."
-        )
-
-
 def _parse(shock: str, effects: object, usual: Sequence[int]) -> list[_Restriction]:
     restrictions = []
     for series, given in effects.items() if isinstance(effects, Mapping) else ():
@@ -147,7 +147,7 @@ def _parse(shock: str, effects: object, usual: Sequence[int]) -> list[_Restricti
         for key, sign in by_horizon.items():
             # A spec file can give a horizon only as text.
             horizon = int(key) if isinstance(key, str) and key.isdecimal() else key
-            _check_count("A sign's horizon", horizon, 0, _LONGEST_HORIZON)
+            check_horizon(horizon, name="A sign's horizon")
             if not isinstance(sign, str | int | float) or sign not in _SIGNS:
                 raise InputError(
                     f'The effect of {shock} on {series} is {sign!r}; write "+" or "-".'

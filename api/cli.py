@@ -1,5 +1,6 @@
 """The command line. Commands import what they need late, so that --help is instant."""
 
+import functools
 import signal
 import sys
 import warnings
@@ -12,10 +13,10 @@ import click
 from .data_commands import data_options, show_data
 from .forecast_commands import evaluate, forecast
 from .gpu_kernels.errors import EngineError
+from .options import BAND, CSV, RUN
 from .storage.errors import InputError
 from .storage.printable import printable
 
-_RUN = click.argument("path", metavar="RUN.h5", type=click.Path(path_type=Path))
 _ENGINES = click.Choice(["auto", "cuda", "native", "numpy"])
 _ENGINE = click.option("--engine", type=_ENGINES, default="auto", show_default=True)
 _THREADS = click.option("--threads", type=int, help="CPU threads.  [default: all cores]")
@@ -152,7 +153,7 @@ def study(name: str, out: Path, data: Sequence[str], quiet: bool, **options: Any
 
 
 @commands.command()
-@_RUN
+@RUN
 @click.option("--draws", type=int, help="Extend each chain to so many draws.")
 @_target
 @click.option("--engine", type=_ENGINES, help="[default: the one that began the run]")
@@ -168,30 +169,26 @@ def resume(path: Path, quiet: bool, **options: Any) -> None:
 
 
 @commands.command()
-@_RUN
+@RUN
 @click.option("--variables", metavar="A,B", help="Posterior variables.  [default: the main ones]")
 @click.option("--dates", metavar="D1,D2|all", help="[default: five across each sample]")
-@click.option("--band", type=float, default=0.9, show_default=True)
-@click.option("--csv", is_flag=True, help="Print CSV, at full precision.")
+@BAND
+@CSV
 def summary(path: Path, variables: str | None, dates: str | None, band: float, csv: bool) -> None:
     """Print means, bands, R-hat and ESS."""
-    from .experiments.exports import write_csv
     from .experiments.run import Run
-    from .terminal import show_table
+    from .terminal import show_result
 
     table = Run(path).summary(
         _commas(variables) if variables else None,
         dates=_commas(dates) if dates and dates != "all" else dates,
         band=band,
     )
-    if csv:
-        write_csv(table, sys.stdout)
-    else:
-        show_table(table.drop(columns="case"))
+    show_result(table, csv)
 
 
 @commands.command()
-@_RUN
+@RUN
 @click.option("--out", type=click.Path(path_type=Path), help="[default: RUN.html]")
 @click.option("--overwrite", is_flag=True, help="Replace a file that is not a report.")
 def report(path: Path, out: Path | None, overwrite: bool) -> None:
@@ -233,7 +230,8 @@ def _tell(kind: str, message: object) -> None:
 
 def main() -> None:
     signal.signal(signal.SIGTERM, _interrupt)
-    warnings.showwarning = lambda message, *_, **__: _tell("Warning", message)
+    tell_once = functools.cache(_tell)
+    warnings.showwarning = lambda message, *_, **__: tell_once("Warning", str(message))
     try:
         commands.main(prog_name="manychain", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
@@ -243,6 +241,13 @@ def main() -> None:
         sys.exit(2)
     except (InputError, EngineError) as error:
         _tell("Error", error)
+        sys.exit(2)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        _tell(
+            "Error", f"{error.filename} cannot be used ({error.strerror}); mend that, and repeat."
+        )
         sys.exit(2)
     except click.Abort:
         sys.exit(130)

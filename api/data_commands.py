@@ -1,7 +1,5 @@
 """The command line's options for reading data, and the command that shows what they read."""
 
-import io
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -45,14 +43,9 @@ def data_options(command: Callable[..., Any]) -> Callable[..., Any]:
 @click.option("--csv", is_flag=True, help="Print the clean table, at full precision.")
 def show_data(csv: bool, **options: Any) -> None:
     """Show what is read from DATA: files, or a bundled set."""
-    from .experiments.exports import write_csv
     from .experiments.source import Reading
     from .storage.frames import overview
-    from .terminal import show_table
+    from .terminal import show_result
 
     table = Reading(**options).read(Path())
-    if csv:
-        write_csv(table.reset_index(), text := io.StringIO())
-        sys.stdout.buffer.write(text.getvalue().encode())
-    else:
-        show_table(overview(table))
+    show_result(table.reset_index() if csv else overview(table), csv)

@@ -1,11 +1,14 @@
 """What the commands print."""
 
+import io
+import sys
 from typing import TYPE_CHECKING
 
 import click
 import pandas as pd
 
 from .engine.models import BUILT_IN
+from .experiments.exports import write_csv
 from .experiments.formats import format_cell
 from .storage.errors import InputError, unknown
 from .storage.printable import printable
@@ -25,12 +28,21 @@ def show_table(table: pd.DataFrame) -> None:
     click.echo("\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True)))
 
 
+def show_result(table: pd.DataFrame, csv: bool) -> None:
+    """CSV is UTF-8, whatever the terminal's encoding."""
+    if csv:
+        write_csv(table, text := io.StringIO())
+        sys.stdout.buffer.write(text.getvalue().encode())
+    else:
+        show_table(table.drop(columns="case", errors="ignore"))
+
+
 def show_outcome(run: "Run", quiet: bool) -> None:
     """Warns if the run has not converged, whether or not it is `quiet`."""
     table = run._analysis.glance()
     run._warn(run._analysis.concerns(table))
     if table.empty:
-        raise InputError(f"Every chain failed, so {run.path} holds no posterior.")
+        raise InputError(f"{run.path} holds no posterior: the chains failed, or no draw is stable.")
     if quiet:
         return
     words = f"Wrote {run.path}."

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..engine.schedule import Schedule
 from ..engine.settings import Settings
 from ..storage.errors import InputError, unknown
 from ..storage.frames import about
@@ -21,7 +22,7 @@ from .source import Several, Source
 from .statistics import unconverged
 from .summary import row_names
 
-_LAUNCH = {"sweep", "windows", "keep", "chains", "burn", "draws", "thin", "seed"}
+_LAUNCH = {"sweep", "windows", "keep", *Schedule.model_fields}
 _FILE_NAME = re.compile(r"\w[\w.-]*")
 
 
@@ -34,6 +35,11 @@ class RunSpec(Source):
     draws: int | None = None
     thin: int | None = None
     seed: int = 0
+    parents: int | None = None
+    discard: int | None = None
+    r_hat: float | None = None
+    ess: float | None = None
+    max_sweeps: int | None = None
 
 
 class Spec(Settings):

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import signal
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
@@ -30,6 +31,12 @@ def complete(
         start_run(request, path, False, means)
 
 
+def _warnings_of(job: tuple[Any, ...]) -> list[Warning | str]:
+    with warnings.catch_warnings(record=True) as caught:
+        complete(*job)
+    return [each.message for each in caught]
+
+
 def complete_apart(jobs: Sequence[tuple[Any, ...]], workers: int) -> None:
     context, others = multiprocessing.get_context("spawn"), set(multiprocessing.active_children())
     # The workers leave Ctrl-C to this process, which ends them.
@@ -37,8 +44,9 @@ def complete_apart(jobs: Sequence[tuple[Any, ...]], workers: int) -> None:
         workers, context, signal.signal, (signal.SIGINT, signal.SIG_IGN)
     ) as pool:
         try:
-            for done in as_completed([pool.submit(complete, *job) for job in jobs]):
-                done.result()
+            for done in as_completed([pool.submit(_warnings_of, job) for job in jobs]):
+                for warning in done.result():
+                    warnings.warn(warning, stacklevel=2)
         except BrokenProcessPool:
             raise InputError(
                 "A sampling process was killed; run the command again to go on."

@@ -95,6 +95,15 @@ def test_a_mistake_gets_one_plain_message(data, flags, message, tmp_path, capsys
     assert not out.exists()
 
 
+def test_a_warning_is_told_once_and_a_file_that_cannot_be_written_is_named(short, tmp_path, capsys):
+    run = quick(mc.TVPVAR(lags=1), short[["tbill"]], chains=4, parents=2)
+    chart = tmp_path / "absent" / "fan.png"
+    assert command("forecast", run.path, "--chart", chart) == 2
+    said = capsys.readouterr().err
+    assert said.count("rest on only 2 families") == 1
+    assert said.splitlines()[-1].startswith(f"Error: {chart} cannot be used (No such file")
+
+
 def test_help_imports_nothing_heavy():
     probe = "import sys, manychain.cli; print({'numpy', 'pandas', 'h5py'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", probe], text=True).strip() == "set()"

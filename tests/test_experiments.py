@@ -1,3 +1,5 @@
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -99,6 +101,14 @@ def test_a_key_that_would_do_nothing_is_refused_before_sampling(spec, tmp_path, 
     with pytest.raises(mc.InputError, match=message):
         run_spec(spec(f'{RUN}[[table]]\nname = "t"\n{keys}'), tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_spec_forks_and_aims_as_fit_does(spec, tmp_path):
+    keys = "chains = 4\nparents = 2\ndiscard = 1\nr_hat = 9\ness = 1\nmax_sweeps = 50"
+    text = RUN.replace("chains = 2", keys) + '[[table]]\nname = "t"\nvariables = "W"'
+    run_spec(spec(text), tmp_path, progress=False)
+    settings = mc.open(*(tmp_path / "runs").glob("*.h5")).settings
+    assert tomllib.loads(keys).items() <= settings.items()
 
 
 def test_a_spec_gives_its_tables_figures_and_comparison(spec, tmp_path):

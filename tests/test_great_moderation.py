@@ -12,11 +12,11 @@ from manychain.experiments.studies import great_moderation, run_studies
 pytestmark = pytest.mark.filterwarnings("ignore::manychain.ConvergenceWarning")
 
 
-def commodity_file(folder, first="1958-01", **more):
+def commodity_file(folder, first="1958-01", without=(), **more):
     months = pd.period_range(first, "2006-12", freq="M", name="date")
     steps = np.random.default_rng(0).normal(0, 0.02, len(months))
     table = pd.DataFrame({"spot": 100 * np.exp(steps.cumsum()), **more}, months)
-    table.to_csv(folder / "crb.csv")
+    table.drop(list(without)).to_csv(folder / "crb.csv")
     return table, {"crb": folder / "crb.csv"}
 
 
@@ -40,8 +40,14 @@ def test_the_study_fills_every_table_and_figure(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"other": 1.0}, "several series"), ({"first": "1967-01"}, "no positive value in 1958Q4")],
+    [
+        ({"other": 1.0}, "several series"),
+        ({"first": "1967-01"}, "the whole of 1958Q4"),
+        ({"first": "1958-12"}, "the whole of 1958Q4"),
+        ({"without": ["1974-01", "1974-02"]}, "the whole of 1974Q1"),
+    ],
 )
+@pytest.mark.filterwarnings("ignore:.*left out")
 def test_an_unusable_index_is_refused_before_sampling(tmp_path, options, message):
     with pytest.raises(mc.InputError, match=message):
         run_studies("great-moderation", tmp_path / "out", commodity_file(tmp_path, **options)[1])

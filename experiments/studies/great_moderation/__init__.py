@@ -10,6 +10,7 @@ from ....engine.models.break_var import BreakVAR
 from ....engine.plan import Request
 from ....storage.datasets import us_quarterly
 from ....storage.errors import InputError
+from ....storage.frames import about
 from ....storage.tables import read
 from ...experiment import Experiment
 from ...launch import make_request
@@ -31,16 +32,16 @@ _KEPT = ["break_date", "after_break", "break_year", "coefficients", "covariance"
 
 
 def _commodity_inflation(path: Path) -> pd.Series:
-    table = read(path)
-    if table.shape[1] != 1:
-        raise InputError(f"{path} has several series; keep only the commodity price index.")
-    index = table.iloc[:, 0].dropna()
     quarters = pd.period_range(pd.Period(FIRST) - 1, LAST)
-    level = index.groupby(index.index.to_timestamp().to_period("Q")).mean().reindex(quarters)
+    with about("--data crb"):
+        table = read(path, frequency="quarterly")
+    if table.shape[1] != 1 or table.index.nlevels > 1:
+        raise InputError(f"{path} has several series; keep only the commodity price index.")
+    level = table.iloc[:, 0].reindex(quarters)
     if not (usable := level > 0).all():
         raise InputError(
-            f"{path} has no positive value in {usable.idxmin()}; give a monthly or quarterly "
-            f"price index from {quarters[0]} to {LAST}."
+            f"{path} has no positive value for the whole of {usable.idxmin()}; give a price index "
+            f"with no gap from {quarters[0]} to {LAST}."
         )
     return 400 * level.transform("log").diff()
 

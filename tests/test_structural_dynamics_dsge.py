@@ -118,6 +118,15 @@ def test_the_solution_of_a_nearby_model_does_not(parameters):
     assert first_order_error(parameters, paths, 1, 0) > 1e-4
 
 
+@pytest.mark.parametrize(("persistence", "sign"), [(0.0, -1), (0.9, 1)])
+def test_an_easing_lowers_the_rate_and_raises_money_unless_it_lasts(parameters, persistence, sign):
+    sticky = parameters[1:].assign(rho_monetary=persistence)
+    impact = {name: path[:, 2, 0] for name, path in dsge.solve(sticky).paths(0).items()}
+    assert (impact["inflation"] > 0).all()
+    assert (np.sign(impact["rate"]) == sign).all()
+    assert (np.sign(impact["money"]) == -sign).all()
+
+
 @pytest.mark.parametrize(
     ("change", "verdict"), [({"phi_pi": 0.8}, dsge.MANY), ({"phi_b": 0.0}, dsge.NONE)]
 )

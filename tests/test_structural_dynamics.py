@@ -5,12 +5,14 @@ from support import quick, tiny_schedules
 
 import manychain as mc
 from manychain.engine.plan import Plan
+from manychain.engine.var.base import System
 from manychain.experiments import pages
 from manychain.experiments.draws import Sample
 from manychain.experiments.experiment import Experiment
 from manychain.experiments.launch import make_request
+from manychain.experiments.structural.structure import Scheme
 from manychain.experiments.studies import structural_dynamics as study
-from manychain.experiments.studies.structural_dynamics import measures
+from manychain.experiments.studies.structural_dynamics import futures, measures
 
 pytestmark = pytest.mark.filterwarnings("ignore::manychain.ConvergenceWarning")
 
@@ -53,17 +55,38 @@ def test_the_papers_windows_share_a_launch():
 
 
 def test_one_pass_agrees_with_the_public_results(window):
-    found = measures.gather(window, study.VARIANTS["Cholesky"], [(0, "1979Q2")]).bands
-    options = {"future": "simulated", "band": measures.BAND}
+    found = measures.gather(window, measures.Variant(Scheme(), 1000), [(0, "1979Q2")]).bands
+    options = {"band": measures.BAND}
     irf = window.irf("rate", size=1, cumulate=measures.GROWTH_RATES, **options)["median"]
     ours = found["response"].sel(shock="rate", responding="output", statistic="median")
     np.testing.assert_allclose(ours[0], irf.sel(variable="output")[0, 0], atol=1e-9)
 
-    baseline = study.VARIANTS["baseline"]
+    baseline = study.VARIANTS["no future drift"]
     found = measures.gather(window, baseline, [(0, "1979Q2")]).bands
     fevd = window.fevd("monetary", horizon=40, identify=baseline.scheme.identification, **options)
     ours = found["volatility share"].sel(shock="monetary", variable="inflation", statistic="mean")
     assert ours.item() == pytest.approx(fevd["mean"].sel(variable="inflation", horizon=40).item())
+
+
+def test_a_draw_follows_a_stable_future_and_weighs_as_the_share_of_them(window, monkeypatch):
+    tried, future = [], type(study.MODEL).future
+    monkeypatch.setattr(
+        type(study.MODEL), "future", lambda *given: tried.append(future(*given)) or tried[-1]
+    )
+    variant = study.VARIANTS["Cholesky"]
+    with window._analysis.open() as posterior:
+        draws = window._analysis.some_draws(posterior, 0, 12)
+        weights = variant.measure(draws, -1).weights
+        roots = [abs(np.linalg.eigvals(each.companion)).max(axis=(1, 2)) for each in tried]
+        structure = futures.StableFuture(draws, -1, variant.scheme)
+    assert len({each[0] for each in roots}) > 1
+    assert 0 < weights.mean() < 1
+    np.testing.assert_allclose(weights, np.mean(np.less(roots, 1), axis=0))
+    slopes = structure.slopes[weights > 0]
+    assert slopes.any(axis=(2, 3)).all()
+    assert abs(np.linalg.eigvals(System(None, slopes, None).companion)).max() < 1
+    expected = slopes[:, 0, :, :5] @ structure.impact[weights > 0]
+    np.testing.assert_allclose(structure.responses(2)[weights > 0, ..., 1].mT, expected)
 
 
 @pytest.mark.parametrize("name", ["weighting 1", "weighting 2"])

@@ -110,14 +110,15 @@ def _main_results(experiment: Experiment, baseline: Findings) -> None:
     experiment.section(
         "The VAR",
         "Five series and four lags, in windows that end from 1970Q2 to 2003Q2. Each window is "
-        "read at its last date, over the draws that are stable at every date, with future drift "
-        "simulated. Signs are part of the prior (the joint posterior). Bands hold 68%.",
+        "read at its last date, over the draws that are stable at every date and in 40 quarters "
+        "of simulated future drift. Signs are part of the prior (the joint posterior). Bands hold "
+        "68%.",
     )
     experiment.table(
         "windows",
         _window_table(baseline),
-        "For each window: the share of stable draws, those searched for rotations, the share of "
-        "rotations accepted, the draws that got one, and the worst diagnostics.",
+        "For each window: the share of stable draws, those searched, the share of their futures "
+        "that are stable, that of rotations accepted, the draws left, and the worst diagnostics.",
     )
     bands = baseline.bands
     drawn = [

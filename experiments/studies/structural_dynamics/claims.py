@@ -102,9 +102,10 @@ def compare(experiment: Experiment, baseline: Findings, frozen: Findings) -> Non
             mcse = np.sqrt((len(others) - 1) * np.var(others))
             experiment.compare(table, quantity, estimate, mcse, r_hat=r_hat)
     draws = baseline.draws
+    stable = draws["stable"] * draws["stable futures"]
     for quantity, by_window in {
         "% of rotations accepted": 100 * draws["acceptance"],
-        "draws of 20,000 that pass both filters": 20_000 * draws["stable"] * draws["acceptance"],
+        "draws of 20,000 that pass both filters": 20_000 * stable * draws["acceptance"],
     }.items():
         spread = f"From {by_window.min():.2g} to {by_window.max():.2g} across the windows."
         experiment.compare("Section 4", quantity, by_window.mean(), note=spread)

@@ -17,6 +17,7 @@ from ...statistics import DIAGNOSTICS, MOMENTS, statistics
 from ...structural import dynamics
 from ...structural.signs import Signs
 from ...structural.structure import Scheme, Structure
+from .futures import HORIZON, StableFuture
 
 SERIES = ("output", "hours", "inflation", "rate", "money")
 GROWTH_RATES = ("output", "hours", "money")
@@ -27,7 +28,7 @@ SIGNS = {
     "monetary": {"rate": -1, "output": 1, "inflation": 1, "money": 1},
 }
 BAND, FOLDS, _TRIES = 0.68, 8, 2000
-_MOVING_AVERAGE, _PLOTTED, _HUMP, _MOST_DIAGNOSED = 40, 20, 12, 4
+_PLOTTED, _HUMP, _MOST_DIAGNOSED = 20, 12, 4
 _FREQUENCIES = np.linspace(0, np.pi, 33)
 _SLOW, _FAST = 2 * np.pi / 33 > _FREQUENCIES, 2 * np.pi / 6 < _FREQUENCIES
 _FREQUENCY_BANDS = {
@@ -95,13 +96,13 @@ class Variant:
 
     def measure(self, draws: ModelDraws, date: int) -> Measured:
         """Each draw's class, and then the blocks, flattened."""
-        structure = Structure(draws, date, self.scheme)
+        structure = StableFuture(draws, date, self.scheme)
         if self.classes:
             (dealt, impact, weights), counts = self._deal(structure), {}
         else:
             dealt, impact, rotation = np.zeros(draws.count), structure.impact, structure.rotation
             weights, counts = rotation.weights, dict(rotation.counts)
-        effects = structure.responses(_MOVING_AVERAGE, impact)
+        effects = structure.responses(HORIZON, impact)
         early = effects[..., : _PLOTTED + 1]
         levels = np.where(np.isin(SERIES, GROWTH_RATES)[:, None], early.cumsum(axis=3), early)
         if self.classes:
@@ -110,7 +111,8 @@ class Variant:
         found = self._quantities(impact, effects, levels)
         parts = [dealt, *(found[name] for name in self.blocks)]
         values = np.concatenate([part.reshape(draws.count, -1) for part in parts], axis=1)
-        return Measured(values, weights, counts)
+        counts["stable futures"] = structure.share.sum()
+        return Measured(values, weights * structure.share, counts)
 
     def _deal(self, structure: Structure) -> tuple[Floats, Floats, Floats]:
         """Each draw's class, impact and weight. A rare class needs a search of its own."""
@@ -123,7 +125,7 @@ class Variant:
         for number in filter(None, self.classes):
             own = dealt == number
             found = signs(number).rotate(
-                dataclasses.replace(structure.candidates, wanted=1.0 * own)
+                dataclasses.replace(structure.candidates, wanted=structure.stable * own)
             )
             rotation[own], weights[own] = found.matrix[own], found.weights[own]
         return dealt, structure.system.root @ rotation, weights
@@ -243,6 +245,7 @@ def _sample(run: Run, variant: Variant, case: int, date: str) -> tuple[Sample, d
         "date": date,
         "stable": stable / max(1, math.prod(grid)),
         "searched": len(draws.places),
+        "stable futures": sample.counts.get("stable futures", 0) / max(1, len(draws.places)),
         "acceptance": sample.counts["hits"] / tries if tries else math.nan,
         "used": len(sample.places),
     }

@@ -34,7 +34,7 @@ class Size:
     lags: int = 2
     windows: int = 1
     grid: int = 1
-    draws: int = 4
+    draws: int = 1
 
     @property
     def states(self) -> int:
@@ -55,6 +55,8 @@ TENFOLD = [
 ]
 # About the work of one measurement, in sweeps of one chain of the usual size.
 _WORK = 8000
+# With so few, starting the chains and their checkpoints are still a visible part of a sweep's cost.
+_FEWEST_SWEEPS = 20
 _FIRST_SWEEP = (
     "import os; from manychain import cli; from manychain.engine.progress import Reporter;"
     "Reporter.advance = lambda *_: os._exit(0); cli.main()"
@@ -70,7 +72,7 @@ def _measure(size: Size) -> dict[str, float]:
     common = {"burn": 0, "engine": "native", "threads": 1, "progress": False}
     mc.sample(model, data, chains=1, draws=1, thin=1, **common)  # builds the kernels
     cost = cases * max(4, size.chains) * size.dates / 153 * max(1, size.states / 21) ** 2
-    thin = max(1 if size.draws > Size.draws else 2, round(_WORK / cost / size.draws))
+    thin = max(1 if size.draws > 1 else _FEWEST_SWEEPS, round(_WORK / cost / size.draws))
 
     priors = np.linspace(0.01, 0.05, size.grid)
     run_loop, looping = Loop.run, []
@@ -118,7 +120,7 @@ def _draw(found: dict[Size, dict[str, float]], path: Path) -> None:
             for axes, (name, values) in zip(row, GROWTH.items(), strict=True):
                 heights = [found[Size(**{name: value})][measure] for value in values]
                 axes.semilogx(values, heights, "o-", color=figures.COLOURS[0], markersize=4)
-                axes.set_xticks(values, [f"{value:,}" for value in values])
+                axes.set_xticks(values, list(map(str, values)))
                 axes.set_xlabel(name if measure == "peak MB" else "")
                 axes.minorticks_off()
             row[0].set_ylabel(label)

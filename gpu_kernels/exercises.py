@@ -14,6 +14,9 @@ from . import collapsed, dense, distributions, drifting, mixture, rotation, stat
 from .chains import Chains, streams
 from .engine import Engine
 from .kernel import Array
+from .step_sd import move_step_sd
+from .switch_flip import flip_switches
+from .switch_scan import scan_switches, switch_likelihood
 
 _LENGTHS = (11, 7, 11, 1, 10)
 _CHAINS, _DATES = len(_LENGTHS), 12
@@ -116,6 +119,9 @@ def _sized(generator: np.random.Generator, series: int, regressors: int) -> _Cal
     step_prior = {"drift_root": full / 4, "scale_root": root(states), "degrees": degrees}
     yield drifting.draw_walk, {**regression, "drift_root": full / 4, **wishart}
     yield collapsed.move_drift_root, {**regression, **step_prior, "moves": 3}
+    slab = {"inclusion": np.array([0.5, 1, 0, 0.3, 0.8]), "step_sd": np.array([0.0, 1, 0, 2, 1])}
+    scales = {"slab_sd": np.ones(1), "typical": np.ones(1) / 2, "drift_root": singular / 4}
+    yield move_step_sd, {**regression, **slab, **scales, "moves": 5}
 
     general = {
         **common,
@@ -129,3 +135,18 @@ def _sized(generator: np.random.Generator, series: int, regressors: int) -> _Cal
     yield state_space.smooth_states, general
     yield state_space.state_likelihood, general
     yield state_space.filter_states, general
+
+    scanned = {**common, "drift_root": singular / 4, "moved": switches[..., 0]}
+    scanned |= {name: general[name] for name in ("design", "noise_sd")}
+    yield scan_switches, {**scanned, "probability": np.array([0.5, 0.0, 1.0, 0.5, 0.3])}
+    yield switch_likelihood, scanned
+    flipped = {
+        **{name: regression[name] for name in ("x", "noise_root")},
+        **{name: draw(_DATES, series) for name in ("y", "old_residuals")},
+        "first": draw(states),
+        "innovations": draw(_DATES, states) / 4,
+        "moved": switches[..., :3],
+        "probability": generator.uniform(size=(_CHAINS, 3)),
+        "membership": np.eye(3)[generator.integers(3, size=(_CHAINS, states))].swapaxes(1, 2),
+    }
+    yield flip_switches, {**flipped, **wishart}

@@ -21,6 +21,8 @@ NESTED_LIMIT = "largest_nested_r_hat"
 # For `diagnose`: every quantity gets an mcse from the spread between the chains, and no more.
 ERRORS_ONLY = -1
 _FEWEST_DRAWS = 8
+# Chains are short below the first of these draws, and up to the second if they outnumber them.
+_SHORT = (10, 100)
 
 
 class ConvergenceWarning(UserWarning):
@@ -109,10 +111,16 @@ def _diagnose(sample: Sample, standard: Floats) -> Floats:
         lone = terms[:, 0, terms.shape[2] % 2 :].reshape(len(terms), 2, -1)
         return terms if terms.shape[1] > 1 else lone
 
+    # Short chains cut off the sum of autocorrelations, and so overstate their worth.
+    short = sample.families is not None or sample.grid[1] < np.clip(sample.grid[0], *_SHORT)
+
     def error(values: Floats) -> Floats:
-        if sample.families is None:
+        if not short:
             return np.asarray(array_stats.mcse(chains(values)))
-        return error_between_families(sample, values * factors / math.prod(sample.grid))
+        between = _error_between_chains(sample, values * factors / math.prod(sample.grid))
+        if sample.families is not None:
+            return between
+        return np.asarray(np.maximum(between, array_stats.mcse(chains(values))))
 
     def effective(values: Floats) -> Floats:
         centred = values - (values @ factors / factors.sum())[:, None]
@@ -127,7 +135,7 @@ def _diagnose(sample: Sample, standard: Floats) -> Floats:
         else:
             r_hat = nested_r_hat(sample.on_grid(standard * factors), sample.families)
         mcse = error(standard)
-        if sample.families is None and np.allclose(factors, 1):
+        if not short and np.allclose(factors, 1):
             bulk = array_stats.ess(terms)
             tail = array_stats.ess(terms, method="tail", prob=(0.05, 0.95))
         else:

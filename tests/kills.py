@@ -102,6 +102,8 @@ def main(folder, model, kills):
                 assert sweeps >= before
                 np.testing.assert_array_equal(found, paths[:, :, :draws])
                 seen[stage(path, parents, before := sweeps, draws)] += landed
+            else:
+                seen["creation"] += landed
         assert_same_draws(mc.open(path), expected[parents])
         path.unlink()
         if seen.total() >= kills and (+seen).keys() >= STAGES:

@@ -80,6 +80,15 @@ def test_the_error_does_not_count_siblings_as_independent(discard, draws):
     assert 0.75 < table["ess_bulk"].median() * variance < 1.25
 
 
+@pytest.mark.parametrize("draws", [8, 20])
+def test_nor_does_it_overrate_many_short_chains_that_were_not_forked(draws):
+    run = toy(Autoregression(size=10), chains=256, parents=None, burn=0, draws=draws)
+    variance = (0.9 ** abs(np.arange(draws) - np.arange(draws)[:, None])).mean() / 256
+    table = run._analysis.summary()
+    assert table["mcse"].median() == pytest.approx(variance**0.5, rel=0.15)
+    assert table["ess_bulk"].median() == pytest.approx(1 / variance, rel=0.2)
+
+
 def test_one_draw_from_each_of_many_chains_is_judged():
     def concerns(model, **options):
         run = toy(model, burn=20, draws=1, **options)

@@ -9,11 +9,13 @@ import gc
 import itertools
 import os
 import random
+import shutil
 import signal
 import sys
 import time
 import traceback
 from pathlib import Path
+from unittest import mock
 
 import h5py
 import numpy as np
@@ -84,6 +86,8 @@ def main(folder, model, kills):
     run_writer.os.fsync = lambda _: None
     expected, seen = {}, collections.Counter()
     for parents in (2, None):
+        with mock.patch.object(loop.Loop, "run"):
+            work(subject, folder / f"empty-{parents}.h5", parents)
         began = time.perf_counter()
         for _ in range(2):
             expected[parents] = work(subject, folder / f"whole-{parents}.h5", parents)
@@ -104,6 +108,8 @@ def main(folder, model, kills):
                 seen[stage(path, parents, before := sweeps, draws)] += landed
             else:
                 seen["creation"] += landed
+                # One such kill a run is enough: the next process starts from an empty file.
+                shutil.copy(folder / f"empty-{parents}.h5", path)
         assert_same_draws(mc.open(path), expected[parents])
         path.unlink()
         if seen.total() >= kills and (+seen).keys() >= STAGES:

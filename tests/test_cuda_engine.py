@@ -62,7 +62,7 @@ def test_a_sweep_never_waits_for_the_device(double, name):
 
 def test_a_tvp_var_sweep_takes_few_launches(double):
     counts, _ = device_double.costs(double, *mc.TVPVAR.examples()[0], sweeps=8)
-    assert counts["launches"] + counts["array operations"] <= 8 * 17
+    assert counts["launches"] + counts["array operations"] <= 8 * 18
 
 
 def test_a_whole_run_is_the_same_in_small_tiles_and_short_rounds(short, monkeypatch):

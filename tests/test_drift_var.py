@@ -118,8 +118,8 @@ def test_one_series_will_do(data):
     [
         ({"training": 5}, "at least 7"),
         ({"training": 58}, "too few rows"),
-        ({"tightness": 0.5}, "no effect with prior=training"),
-        ({"prior": "minnesota", "training": 20}, "no effect with prior=minnesota"),
+        ({"tightness": 0.5}, "an effect only with prior=minnesota"),
+        ({"prior": "minnesota", "training": 20}, "an effect only with prior=training"),
         ({"rho_until": "1972Q2"}, "a date and a positive rho"),
         ({"rho_until": "1972Q2:-1"}, "a date and a positive rho"),
         ({"rho_until": "soon:0.1"}, "not a date"),

@@ -6,7 +6,7 @@ from statsmodels.tsa.api import VAR
 from support import quick, tiny_schedules, z_scores
 
 import manychain as mc
-from manychain.experiments import figures, pages
+from manychain.experiments import figures, jackknife, pages
 from manychain.experiments.draws import Sample
 from manychain.experiments.structural.inquiry import Inquiry
 from manychain.experiments.studies import expectations, run_studies
@@ -80,7 +80,7 @@ def test_the_study_fills_every_table_and_figure(tmp_path):
     text, names, comparison = study(tmp_path / "out", files)
     assert "Left out" not in text
     assert "With house prices, estimates begin only in 1985Q4" in text
-    assert names >= {"coverage", *(f"figure_{number}" for number in range(1, 9))}
+    assert names >= {"coverage", *(f"figure-{number}" for number in range(1, 9))}
     # So few draws may all be explosive at some date.
     assert comparison["estimate"].notna().mean() > 0.7
 
@@ -95,7 +95,7 @@ def test_without_the_survey_nothing_is_estimated(tmp_path):
     text, names, comparison = study(tmp_path, {})
     assert "Nothing was estimated" in text
     assert "Philadelphia" in text
-    assert names == {"figure_1", "figure_4"}
+    assert names == {"figure-1", "figure-4"}
     assert not list(tmp_path.glob("runs/*"))
     done = comparison["table"] == "Figure 4"
     assert (comparison["estimate"].notna() == done).all()
@@ -176,7 +176,7 @@ def test_coverage_is_that_of_normal_bands(width):
 
 def test_the_jackknife_of_a_mean_is_the_error_between_chains():
     values = np.random.default_rng(0).normal(size=(3, 6, 20))
-    error = shock.jackknife(Sample.whole(values), lambda some: some.mean(axis=1))
+    error = jackknife.error_of(Sample.whole(values), lambda some: some.mean(axis=1))
     np.testing.assert_allclose(error, values.mean(axis=2).std(axis=1, ddof=1) / np.sqrt(6))
 
 

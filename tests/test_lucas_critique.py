@@ -4,6 +4,7 @@ import pytest
 from support import tiny_schedules
 
 import manychain as mc
+from manychain.experiments import jackknife
 from manychain.experiments.draws import Sample
 from manychain.experiments.studies import run_studies
 from manychain.experiments.studies.lucas_critique import errors, tables
@@ -50,5 +51,5 @@ def test_correlations_use_only_the_chosen_dates():
 
 def test_the_jackknife_gives_a_mean_its_error_between_chains():
     values = np.random.default_rng(0).normal(size=(1, 5, 20))
-    error = errors.jackknife(errors.without_each_chain(Sample.whole(values)))[0, 0]
+    error = jackknife.standard_error(errors.without_each_chain(Sample.whole(values)))[0, 0]
     assert error == pytest.approx(values[0].mean(axis=1).std(ddof=1) / np.sqrt(5))

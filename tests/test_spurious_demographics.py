@@ -58,7 +58,7 @@ def test_the_stand_ins_fill_every_table_and_say_what_they_are(tmp_path, monkeypa
     tables = sorted((tmp_path / "tables").glob("*.tex"))
     assert len(tables) == 6
     assert all("Stand-in" in table.read_text() for table in tables)
-    assert "N = 62, 1957-2000" in (tmp_path / "tables" / "table_4_3.tex").read_text()
+    assert "N = 62, 1957-2000" in (tmp_path / "tables" / "table-4-3.tex").read_text()
 
 
 def test_a_users_panels_take_the_place_of_the_stand_ins(tmp_path):

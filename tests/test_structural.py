@@ -1,5 +1,7 @@
 """Each structural result against a plain computation, draw by draw."""
 
+import functools
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -142,12 +144,14 @@ def test_spectra_are_the_transform_of_the_responses(grid_run):
 def test_a_student_shock_has_the_variance_of_its_distribution(short):
     run = quick(mc.TVPVAR(lags=1, errors="student", degrees=5), short[["inflation"]])
     scale = run.posterior["shock_sd"].isel(date=-1).mean()
-    assert run.irf(horizon=0)["mean"].item() == pytest.approx(scale * stats.t(5).std(), rel=1e-6)
+    assert run.irf(horizon=0)["mean"].item() == pytest.approx(
+        float(scale) * stats.t(5).std(), rel=1e-6
+    )
 
 
 def test_with_no_drift_a_simulated_future_is_the_frozen_one(short):
     run = quick(mc.TVPVAR(lags=1, k_q=1e-9), short.diff().dropna())
-    for ask in (run.irf, run.spectrum):
+    for ask in (run.irf, functools.partial(run.spectrum, horizon=1000)):
         np.testing.assert_allclose(ask(future="simulated")["mean"], ask()["mean"], 1e-4, 1e-7)
 
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaln
 
 from ...gpu_kernels.chains import Chains
 from ...gpu_kernels.distributions import categorical, gamma
@@ -17,6 +16,8 @@ _SWEEPS_PER_DEGREES = 4
 
 
 def student_prior(degrees: float | None) -> dict[str, ArrayLike]:
+    from scipy.special import gammaln
+
     grid = _DEGREES if degrees is None else np.full(len(_DEGREES), degrees)
     constants = gammaln((grid + 1) / 2) - gammaln(grid / 2) - np.log(grid) / 2
     return {"degrees.grid": grid, "degrees.log_constant": constants}

@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-import scipy.linalg
 
 from ...storage.errors import InputError
 from ..prediction import Floats
@@ -79,10 +78,10 @@ def least_squares(training: pd.DataFrame, lags: int, trend: bool = False) -> Est
     relations = []
     for row in range(1, series):
         # The covariance is that which an inverse-Wishart residual covariance implies.
-        inverse = scipy.linalg.solve_triangular(root[:row, :row], np.eye(row), lower=True)
+        inverse = np.linalg.inv(root[:row, :row].T).T
         cov = root[row, row] ** 2 * inverse.T @ inverse / (rows - series + row - 1)
         relations.append((root[row, :row] @ inverse, cov))
-    basis = scipy.linalg.solve_triangular(triangle[:k, :k], np.eye(k))
+    basis = np.linalg.inv(triangle[:k, :k])
     coefficients = triangle[:k, k:].T.ravel()
     return Estimates(
         rows, basis, coefficients, np.kron(root, np.eye(k)), root @ root.T, tuple(relations)

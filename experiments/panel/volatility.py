@@ -11,6 +11,7 @@ from ...storage.errors import InputError
 from ...storage.frames import about
 from .. import launch
 from ..draws import Floats
+from ..jackknife import standard_error
 from ..run import Run
 from .layout import Panel, checked, require_count, stacked, unit_samples
 
@@ -87,7 +88,7 @@ def instantaneous_sd(run: Run) -> tuple[pd.Series, pd.DataFrame]:
 
 def jackknife_error(replicates: pd.DataFrame) -> pd.Series:
     """The Monte Carlo error of each row, from its values with each group of chains left out."""
-    return replicates.std(axis=1, ddof=0) * np.sqrt(replicates.shape[1] - 1)
+    return pd.Series(standard_error(replicates.T), replicates.index)
 
 
 def _chain_means(draws: Any) -> Floats:

@@ -7,7 +7,6 @@ The prior is the inputs `moments`, the cross-products of imagined rows of [x y],
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import multigammaln
 
 from ....gpu_kernels.chains import Chains
 from ....gpu_kernels.dense import cholesky, cholesky_each, cross_product, solve_lower
@@ -76,6 +75,8 @@ def after(chains: Chains, split: Array, dates: int) -> Array:
 
 def break_inputs(dates: int, least: int, degrees: float, series: int) -> dict[str, Floats]:
     """By date: whether a break leaves `least` rows a side, and the fixed part of its evidence."""
+    from scipy.special import multigammaln
+
     splits = np.arange(least, dates - least + 1)
     allowed, log_gamma = np.zeros((2, dates))
     allowed[splits] = 1.0

@@ -11,7 +11,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
 from numpy.typing import ArrayLike
 
 from ....gpu_kernels.chains import Chains
@@ -77,7 +76,7 @@ def _given_the_rest(root: np.ndarray, own: np.ndarray) -> tuple[Floats, Floats]:
     upper *= np.sign(np.diag(upper))[:, None]
     rest, slopes = (~own).sum(), np.zeros((own.sum(), len(own)))
     if rest:
-        slopes[:, ~own] = scipy.linalg.solve_triangular(upper[:rest, :rest], upper[:rest, rest:]).T
+        slopes[:, ~own] = np.linalg.solve(upper[:rest, :rest], upper[:rest, rest:]).T
     return slopes, upper[rest:, rest:].T
 
 

@@ -104,9 +104,9 @@ def _describe(experiment: Experiment, data: pd.DataFrame, rates: pd.Series) -> N
     )
     lacking = "" if EXPECTED in data else ", without the survey"
     caption = f"Figure 1: the series{lacking}, in percent, with recessions shaded."
-    experiment.figure("figure_1", plots.series(data), caption)
+    experiment.figure("figure-1", plots.series(data), caption)
     caption = "Figure 4: the unemployment rate about the end of five recessions."
-    experiment.figure("figure_4", plots.recoveries(rates, RECESSIONS), caption)
+    experiment.figure("figure-4", plots.recoveries(rates, RECESSIONS), caption)
     (_, first), (peak, trough), *_, (last_peak, _) = RECESSIONS
     stated = {
         "a year before the trough of 1980": rates[first - 4],

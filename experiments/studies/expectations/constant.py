@@ -39,11 +39,11 @@ def constant_var(experiment: Experiment, data: pd.DataFrame, lags: int) -> None:
         f"the {stable.mean():.1%} that are stable are used.",
     )
     experiment.figure(
-        "figure_2",
+        "figure-2",
         band_figure(rows.assign(line=""), x_label="quarters after the shock"),
         f"Figure 2: responses to a fall of one s.d. in expected unemployment, in points, with "
         f"{BAND:.0%} bands.",
     )
     table = rows.assign(mcse=rows["sd"] / np.sqrt(len(effects))).drop(columns="sd")
     table = table.rename(columns={"panel": "variable", "x": "horizon"})
-    experiment.table("constant_responses", table, "Figure 2's responses; the mcse is the mean's.")
+    experiment.table("constant-responses", table, "Figure 2's responses; the mcse is the mean's.")

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ... import jackknife
 from ...draws import Floats, Measured
 from ...experiment import Experiment
 from ...model_draws import ModelDraws
 from ...run import Run
 from ...statistics import describe, unconverged
 from . import figures as plots
-from .shock import BAND, jackknife
+from .shock import BAND
 
 LEVELS = np.arange(1, 100) / 100
 _MOST_DIAGNOSED = 20
@@ -48,7 +49,7 @@ def choose_drift(experiment: Experiment, run: Run, lambdas: Sequence[float]) -> 
                 "k_q": run.cases["k_q"][case],
                 **{f"inside {p:.0%} band": np.interp(p, LEVELS, curve) for p in (0.5, 0.9)},
                 "distance": float(distance(sample.values)),
-                "mcse": float(jackknife(sample, distance)),
+                "mcse": float(jackknife.error_of(sample, distance)),
                 "r_hat": fits["r_hat"].max(),
                 "unmixed": unconverged(fits).any(),
             }

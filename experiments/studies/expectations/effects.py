@@ -67,7 +67,7 @@ class Baseline:
                 for kind, variable in itertools.product(KINDS, (UNEMPLOYMENT, INFLATION, RATE))
             }
             self.experiment.figure(
-                "figure_3" if case == self.paper else "figure_3_chosen",
+                "figure-3" if case == self.paper else "figure-3-chosen",
                 plots.heat_maps(surfaces),
                 f"Figure 3, at {name}: median responses in points to a shock of one s.d. (the "
                 "paper's panel A) and of one point, and shares in percent (panel B).",
@@ -108,7 +108,7 @@ class Baseline:
         rows["panel"] = [f"{peaks[pd.Period(date)]} to {date}" for date in rows["date"]]
         kept = ", ".join(f"{share:.0%}" for share in rows.groupby("date")["kept"].first())
         self.experiment.figure(
-            "figure_5",
+            "figure-5",
             plots.recessions(rows),
             f"Figure 5, at {self.names[self.paper]}: unemployment's response to a shock of one "
             f"s.d., averaged over each recession, with {BANDS}. They use the draws that are "
@@ -126,7 +126,7 @@ class Baseline:
         rows = rows.assign(x=years(rows["date"]), panel=rows["moment"])
         for number, shown in ((6, MOMENTS[:2]), (7, MOMENTS[2:])):
             self.experiment.figure(
-                f"figure_{number}",
+                f"figure-{number}",
                 plots.over_time(band_figure(rows[rows["moment"].isin(shown)])),
                 f"Figure {number}: moments under the shock to expectations alone, with {BANDS}.",
             )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ... import jackknife
 from ...draws import Floats, Measured, Sample
 from ...experiment import Experiment
 from ...run import Run
@@ -61,7 +62,7 @@ def effect_axes(run: Run) -> dict[str, Sequence[Any]]:
 
 def median_rows(sample: Sample) -> pd.DataFrame:
     """`describe`, with the median's error: near a unit root, a moment's mean is of no use."""
-    error = shock.jackknife(sample, lambda values: np.median(values, axis=1))
+    error = jackknife.error_of(sample, lambda values: np.median(values, axis=1))
     return describe([sample], BAND).assign(mcse=error)
 
 

@@ -53,7 +53,7 @@ def variants(experiment: Experiment, run: Run, remarks: Sequence[str]) -> None:
         ]
         tables.append(read_off(run, case, readings).assign(model=f"with {name}"))
     caption = f"Figure 8: median responses, in points, to {SHOCK} of one s.d."
-    experiment.figure("figure_8", plots.heat_maps(surfaces), caption)
+    experiment.figure("figure-8", plots.heat_maps(surfaces), caption)
     rows = pd.concat(tables, ignore_index=True)
     tabulate(experiment, run, "variants", rows, "Figure 8 at three dates.", "date", "horizon")
 

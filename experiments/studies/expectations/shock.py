@@ -66,13 +66,3 @@ def draws_at(run: Run, case: int, dates: Sequence[str], measure: Callable[..., F
 
 def only(sample: Sample, quantities: Sequence[int]) -> Sample:
     return dataclasses.replace(sample, values=sample.values[list(quantities)])
-
-
-def jackknife(sample: Sample, statistic: Callable[[Floats], Floats]) -> Floats:
-    """The Monte Carlo error of a statistic of (quantity, draw), from leaving out each chain."""
-    chain = sample.places // sample.grid[1]
-    chains = np.unique(chain)
-    if len(chains) < 2:
-        return np.array(np.nan)
-    without = [statistic(sample.values[:, chain != each]) for each in chains]
-    return np.asarray(np.std(without, axis=0) * np.sqrt(len(chains) - 1))

@@ -1,6 +1,5 @@
-"""Monte Carlo errors for statistics other than means, from leaving out one chain at a time."""
+"""The tables' statistics, each with its Monte Carlo error."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -8,28 +7,14 @@ import pandas as pd
 
 from ...draws import Floats, Sample
 from ...experiment import Experiment
+from ...jackknife import partial_samples, standard_error
 from ...run import Run
 from ...statistics import describe
 
 
 def without_each_chain(sample: Sample, band: float = 0.95) -> Floats:
     """(chain, quantity, moment): the mean, sd, lower, median and upper of the other chains."""
-    chains, draws = sample.grid
-    parts = [
-        dataclasses.replace(
-            sample,
-            values=sample.values[:, others],
-            weights=sample.weights[others],
-            places=sample.places[others],
-        )
-        for others in (sample.places // draws != chain for chain in range(chains))
-    ]
-    return np.array([describe([part], band, diagnose=False).to_numpy() for part in parts])
-
-
-def jackknife(estimates: Floats) -> Floats:
-    """The error of an estimate, from its values without each chain along the first axis."""
-    return np.asarray(np.sqrt((len(estimates) - 1) * estimates.var(axis=0)))
+    return np.array([describe([part], band, False).to_numpy() for part in partial_samples(sample)])
 
 
 def summarised(
@@ -37,7 +22,7 @@ def summarised(
 ) -> pd.DataFrame:
     """Checked statistics by name, with 95% bands, and a column such as `sd mcse` for each."""
     rows = describe([sample], 0.95).set_axis(names)
-    for column, errors in zip(rows, jackknife(without_each_chain(sample)).T, strict=False):
+    for column, errors in zip(rows, standard_error(without_each_chain(sample)).T, strict=False):
         rows[f"{column} mcse"] = errors
     # A mean's error is better judged from the chains' autocorrelations than from so few chains.
     rows["mean mcse"] = rows["mcse"]

@@ -8,13 +8,14 @@ import pandas as pd
 from ... import figures
 from ...draws import Floats, Measured
 from ...experiment import Experiment
+from ...jackknife import standard_error
 from ...model_draws import ModelDraws
 from ...run import Run
 from ...statistics import MOMENTS, describe
 from ...structural import dynamics
 from ...structural.inquiry import Inquiry
 from ...structural.structure import Scheme, Structure
-from .errors import jackknife, summarised, without_each_chain
+from .errors import summarised, without_each_chain
 
 _INFLATION, _UNEMPLOYMENT = 0, 1
 _BAND, _QUARTERS = 0.68, 4
@@ -57,14 +58,14 @@ def natural_rate(experiment: Experiment, run: Run) -> None:
     partial = np.array([without_each_chain(sample)[:, 0, median] for sample in samples]).T
     r_hat = rows["r_hat"].max()
     for words, extreme in [("lowest", np.nanmin), ("highest", np.nanmax)]:
-        estimate, mcse = extreme(rows["median"]), float(jackknife(extreme(partial, axis=1)))
+        estimate, mcse = extreme(rows["median"]), float(standard_error(extreme(partial, axis=1)))
         experiment.compare("Text", f"{words} natural rate", estimate, mcse, r_hat=r_hat)
 
     table, *others = (
         regressions(run.data, pd.Series(rate, dates))
         for rate in [rows["median"].to_numpy(), *partial]
     )
-    errors = jackknife(np.array(others))
+    errors = standard_error(np.array(others))
     experiment.table(
         "table-5",
         table.assign(mcse=errors[:, 0]).reset_index(names=["sample", "parameter"]),

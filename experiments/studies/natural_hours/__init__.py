@@ -96,16 +96,16 @@ def _describe_markets(
         if peaks and not indicators.empty:
             number = country.numbers["cycles"]
             experiment.figure(
-                f"figure_2_{number}",
+                f"figure-2-{number}",
                 plots.cycles(indicators, peaks),
                 f"Figure 2.{number}: {country.name}, changes since each business-cycle peak",
             )
         changes[country.name] = _recession_changes(experiment, country, data)
     table = pd.DataFrame(changes).rename_axis("change, peak to trough").reset_index()
-    experiment.table("table_2_1", table, "Table 2.1: the Great Recession")
+    experiment.table("table-2-1", table, "Table 2.1: the Great Recession")
     rates = {country.name: data["hours"] for country, data, _ in markets if "hours" in data}
     figure = plots.lines("Percent of potential hours", rates)
-    experiment.figure("figure_2_3", figure, "Figure 2.3: the hours rate")
+    experiment.figure("figure-2-3", figure, "Figure 2.3: the hours rate")
 
 
 def _indicators(country: Country, data: pd.DataFrame) -> pd.DataFrame:
@@ -168,7 +168,7 @@ def _estimate(
         number, gap = country.numbers["natural rate"], bands["hours"]
         natural = gap[["mean", "lower", "upper"]].rsub(data["hours"], axis=0)
         experiment.figure(
-            f"figure_2_{number}",
+            f"figure-2-{number}",
             plots.natural_rate(data["hours"], natural, gap, recessions),
             f"Figure 2.{number}: {country.name}, posterior means and 90% bands",
         )
@@ -204,7 +204,7 @@ def _parameter_table(
             )
     shown = rows[["quantity", "mean", "lower", "upper", "mcse", "r_hat", "ess_bulk"]]
     experiment.table(
-        f"table_2_{number}",
+        f"table-2-{number}",
         shown.rename(columns={"quantity": "parameter", "lower": "5%", "upper": "95%"}),
         f"Table 2.{number}: {country.name}, the model on {labour}. {country.note}".strip(),
         list(unconverged(rows)),
@@ -228,7 +228,7 @@ def _compare_gaps(
         apart = [((band["lower"] > 0) | (band["upper"] < 0)).sum() for band in differences.values()]
         unemployment = describe([gaps["unemployment"]], 0.8, diagnose=False).set_index(dates)
         experiment.figure(
-            f"figure_2_{number}",
+            f"figure-2-{number}",
             plots.gaps(bands["hours"]["mean"], unemployment, differences, recessions),
             f"Figure 2.{number}: {country.name}, the unemployment gap with an 80% band, and its "
             "difference from hours slack, which pairs independent draws of the two models. The "

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ...experiment import Experiment
 from ...figures import years
+from ...jackknife import standard_error
 from . import figures as plots
 from .regression import (
     NULL_DRAWS,
@@ -53,9 +53,9 @@ def taylor_rules(
     table = pd.DataFrame({"estimate": estimates}).join(standard_errors)
     table = table.assign(mcse=errors, r_hat=r_hat).rename_axis("quantity").reset_index()
     is_test = table["quantity"].str.endswith((*STATISTICS, "break date"))
-    experiment.table("table_2_6", table[~is_test], "Table 2.6: least-squares Taylor rules")
+    experiment.table("table-2-6", table[~is_test], "Table 2.6: least-squares Taylor rules")
     experiment.table(
-        "table_2_6_breaks",
+        "table-2-6-breaks",
         _break_tests(data, gaps),
         "Table 2.6: Quandt-Andrews tests for a break in the gap's coefficient, with 15% trimming. "
         "The thesis's are the ordinary ones, which take the residuals as uncorrelated. No "
@@ -66,7 +66,7 @@ def taylor_rules(
         for labour, gap in gaps.items()
     }
     experiment.figure(
-        "figure_2_8",
+        "figure-2-8",
         plots.lines("Percent", {"federal funds rate": data["rate"][FIRST:], **fitted}, LAST),
         "Figure 2.8: the funds rate and the two rules. The estimation sample ends at the dashes.",
     )
@@ -104,7 +104,7 @@ def _jackknife(data: pd.DataFrame, chain_means: Mapping[str, pd.DataFrame]) -> p
         _estimates(data, {name: m.drop(columns=i).mean(axis=1) for name, m in chain_means.items()})
         for i in range(count)
     )
-    return replicates.std(ddof=0) * np.sqrt(count - 1)
+    return pd.Series(standard_error(replicates), replicates.columns)
 
 
 def _break_tests(data: pd.DataFrame, gaps: Mapping[str, pd.Series]) -> pd.DataFrame:

@@ -100,7 +100,7 @@ def _g7(experiment: Experiment, g7: _G7, aside: str = "") -> None:
             _compare(experiment, f"Table {number}", columns, g7.source, errors, g7.r_hat)
     if not aside:
         caption = f"The measures and the share, standardised by country. {g7.source}"
-        experiment.figure("g7_series", _series_figure(g7.panel), caption)
+        experiment.figure("g7-series", _series_figure(g7.panel), caption)
 
 
 def _countries(experiment: Experiment, samples: data.Samples) -> None:
@@ -108,7 +108,7 @@ def _countries(experiment: Experiment, samples: data.Samples) -> None:
     columns = _regressions(experiment, "4.3", "Lugauer and Redmond's regression", samples)
     _compare(experiment, "Table 4.3", columns, samples.source)
     caption = f"gamma, with 1.96 standard errors on each side. {samples.source}"
-    experiment.figure("country_slopes", _slope_figure(columns), caption)
+    experiment.figure("country-slopes", _slope_figure(columns), caption)
 
     panel, checks = samples.panels["original"], {}
     missing = set(data.MOST_VOLATILE) - set(panel.index.unique("unit"))
@@ -153,7 +153,7 @@ def _regressions(
 def _show(
     experiment: Experiment, number: str, table: pd.DataFrame, caption: str, aside: str = ""
 ) -> None:
-    name = "_".join(filter(None, ["table", *number.split("."), aside]))
+    name = "-".join(filter(None, ["table", *number.split("."), aside]))
     # Adding zero drops the sign of a figure that rounds to it.
     rounded = table.round(3) + 0.0
     experiment.table(name, rounded.reset_index(), f"Table {number}: {caption}")

@@ -6,11 +6,11 @@ the same draws out of every window allows for that.
 
 import math
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ...experiment import Experiment
+from ...jackknife import standard_error
 from .measures import SIGNS, Findings
 
 _SEVENTIES, _NINETIES, _END = slice(1970, 1979), slice(1990, 1999), slice(2001, 2003)
@@ -101,7 +101,7 @@ def compare(experiment: Experiment, baseline: Findings, frozen: Findings) -> Non
     for table, claims in tables.items():
         for quantity, by_fold in claims.items():
             estimate, *others = by_fold.to_numpy()
-            mcse = np.sqrt((len(others) - 1) * np.var(others))
+            mcse = float(standard_error(others))
             experiment.compare(table, quantity, estimate, mcse, r_hat=r_hat)
     draws = baseline.draws
     stable = draws["stable"] * draws["stable futures"]

@@ -6,11 +6,11 @@ the same draws out of every window allows for that.
 
 import math
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ...experiment import Experiment
+from ...jackknife import standard_error
 from .measures import SIGNS, Findings
 
 _SEVENTIES, _NINETIES, _END = slice(1970, 1979), slice(1990, 1999), slice(2001, 2003)
@@ -101,12 +101,13 @@ def compare(experiment: Experiment, baseline: Findings, frozen: Findings) -> Non
     for table, claims in tables.items():
         for quantity, by_fold in claims.items():
             estimate, *others = by_fold.to_numpy()
-            mcse = np.sqrt((len(others) - 1) * np.var(others))
+            mcse = float(standard_error(others))
             experiment.compare(table, quantity, estimate, mcse, r_hat=r_hat)
     draws = baseline.draws
+    stable = draws["stable"] * draws["stable futures"]
     for quantity, by_window in {
         "% of rotations accepted": 100 * draws["acceptance"],
-        "draws of 20,000 that pass both filters": 20_000 * draws["stable"] * draws["acceptance"],
+        "draws of 20,000 that pass both filters": 20_000 * stable * draws["acceptance"],
     }.items():
         spread = f"From {by_window.min():.2g} to {by_window.max():.2g} across the windows."
         experiment.compare("Section 4", quantity, by_window.mean(), note=spread)

@@ -159,8 +159,11 @@ def test_runs_are_reused_resumed_or_made_anew_as_their_inputs_require(short, tmp
 def test_runs_in_separate_processes_have_the_same_draws_and_errors(short, tmp_path):
     experiment = Experiment(tmp_path, threads=2, progress=False)
     options = {"chains": 2, "burn": 2, "draws": 10, "thin": 1}
-    requests = {f"s{n}": make_request(mc.TVPVAR(), short, seed=n, **options) for n in (1, 2)}
-    runs = experiment.sample_together(requests)
+    requests = {"s2": make_request(mc.TVPVAR(), short, seed=2, **options)}
+    ended = short[:"1968Q4"].reindex(short.index)
+    requests["s1"] = make_request(mc.TVPVAR(), ended, windows=[1970], **options)
+    with pytest.warns(UserWarning, match="The data stop at 1968Q4"):
+        runs = experiment.sample_together(requests)
     assert_same_draws(runs["s2"], mc.sample(mc.TVPVAR(), short, seed=2, progress=False, **options))
     with pytest.raises(mc.InputError, match="too few rows"):
         experiment.sample_together(requests | {"bad": make_request(mc.TVPVAR(), short.iloc[:9])})

@@ -71,7 +71,9 @@ def test_every_result_of_a_var_works_on_final_values_with_holes(data):
 def test_the_default_prior_is_the_one_documented(data):
     """Against a product of Student-t predictions, for a prior built from the manual's words."""
     y = data["a"].to_numpy()[:21]
-    model = MODEL.replace(tightness=0.3, own_lag=0.5, intercept_sd=2, k_omega=1.5, degrees=6)
+    model = MODEL.replace(
+        tightness=0.3, own_lag=0.5, intercept_sd=2, k_omega=1.5, covariance_degrees=6
+    )
     problem = model.prepare(data[["a"]].iloc[:21])
     variance = np.var(y[1:] - np.polyval(np.polyfit(y[:-1], y[1:], 1), y[:-1]))
 
@@ -136,7 +138,7 @@ def test_stationarity_binds_on_explosive_data_and_the_chains_still_move(data):
         ({"prior": "flat", "lags": 16}, "lags=16; use fewer lags"),
         ({"prior": "flat", "tightness": 1}, "only with prior=minnesota"),
         ({"flat_variance": 10}, "only with prior=flat"),
-        ({"degrees": 1}, "improper; set it above 1"),
+        ({"covariance_degrees": 1}, "improper; set it above 1"),
     ],
 )
 def test_bad_settings_are_refused(data, settings, message):

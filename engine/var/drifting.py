@@ -8,7 +8,7 @@ variances h, and the Cholesky roots Q, S1, S2, ... and W of their steps' covaria
 
 import functools
 from collections.abc import Callable, Mapping
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -24,17 +24,14 @@ from ..blocks.volatility import OFFSET_HELP
 from ..blocks.walk import Walk, walk_prior
 from ..model import Arrays, Problem
 from ..prediction import Draws, Floats, Variates, correlated_steps
-from ..settings import structural
 from .base import (
     FILLED,
-    STABILITY_HELP,
     STABILITY_VARIABLES,
-    VAR,
-    Stability,
     System,
     relation_names,
     stability_records,
 )
+from .centred import CentredVAR
 from .priors import Estimates, least_squares, minnesota
 from .sample import Sample
 
@@ -42,7 +39,7 @@ from .sample import Sample
 _WALKS = {"coefficients": "Q", "relations": "S", "shock_sd": "W"}
 
 
-class DriftingVAR(VAR):
+class DriftingVAR(CentredVAR):
     headline: ClassVar[tuple[str, ...]] = ("residual_sd", "explosive")
     variables: ClassVar = {
         "residual_sd": Variable(("date", "variable"), "Residual standard deviation"),
@@ -59,16 +56,6 @@ class DriftingVAR(VAR):
         "W": Variable(("variable", "variable_2"), "Step covariance of the log variances", False),
     }
 
-    lags: int = structural(2, "lags of each series", ge=1)
-    stability: Stability = structural("none", STABILITY_HELP)
-    prior: Literal["training", "minnesota"] = settings.prior(
-        "training", "centre the prior on a training sample, or spend no rows on one"
-    )
-    training: int = settings.prior(40, "rows after the lags that set the training prior", ge=1)
-    tightness: float = settings.prior(0.1, "Minnesota: s.d. of an own first lag, before k_b", gt=0)
-    own_lag: float | None = settings.prior(
-        None, "Minnesota: mean of an own first lag; unset, 1 for a persistent series and else 0"
-    )
     k_q: float = settings.prior(0.01, "prior scale of the drift in the coefficients", gt=0)
     k_s: float = settings.prior(0.1, "prior scale of the drift in the relations", gt=0)
     k_w: float = settings.prior(0.01, "prior scale of the drift in the volatilities", gt=0)
@@ -79,12 +66,9 @@ class DriftingVAR(VAR):
 
     def estimates(self, data: pd.DataFrame) -> tuple[Sample, Estimates]:
         """The rows to estimate, and what their prior is centred on."""
-        self.refuse_idle("training", unless="prior", equals="training")
-        self.refuse_idle("tightness", "own_lag", unless="prior", equals="minnesota")
+        sample = self.split(data)
         if self.prior == "minnesota":
-            sample = Sample.split(data, self.lags, 0)
             return sample, minnesota(sample.rows, self.lags, self.tightness, self.own_lag)
-        sample = Sample.split(data, self.lags, self.training)
         return sample, least_squares(sample.training, self.lags)
 
     def walk_priors(

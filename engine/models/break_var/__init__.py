@@ -66,7 +66,7 @@ class BreakVAR(VAR):
     flat_variance: float = settings.prior(
         1e6, "flat: variance of each coefficient, and Wishart scale of the precision", gt=0
     )
-    degrees: float | None = settings.prior(
+    covariance_degrees: float | None = settings.prior(
         None, "of the covariance's inverse Wishart; unset, the series plus 2, or 0 if flat", ge=0
     )
 
@@ -126,10 +126,10 @@ class BreakVAR(VAR):
         dates, series, flat = sample.dates, sample.series, self.prior == "flat"
         least = max(1, math.ceil(round(self.trim * len(dates), 9)))
         if flat:
-            moments, degrees = flat_moments(sample, self.flat_variance, self.degrees)
+            moments, degrees = flat_moments(sample, self.flat_variance, self.covariance_degrees)
         else:
             given = (self.tightness, self.own_lag, self.intercept_sd, self.k_omega)
-            moments, degrees = minnesota_moments(sample, *given, self.degrees)
+            moments, degrees = minnesota_moments(sample, *given, self.covariance_degrees)
         check_regimes(sample, self.trim, least, moments, flat)
 
         dated, fixed = sample.inputs()

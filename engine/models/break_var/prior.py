@@ -28,7 +28,7 @@ def minnesota_moments(
     degrees = series + 2.0 if degrees is None else degrees
     if degrees <= series - 1:
         raise InputError(
-            f"degrees={degrees:g} makes the prior of {series} series improper; set it above "
+            f"covariance_degrees={degrees:g} makes the prior improper; set it above "
             f"{series - 1}, or take prior=flat."
         )
     centre = minnesota(sample.rows, sample.lags, tightness, own_lag)

@@ -29,14 +29,12 @@ from ...prediction import Draws, Floats, Variates
 from ...settings import Names, structural
 from ...var.base import (
     FILLED,
-    STABILITY_HELP,
     STABILITY_VARIABLES,
-    VAR,
-    Stability,
     System,
     relation_names,
     stability_records,
 )
+from ...var.centred import TIGHTNESS_HELP, CentredVAR
 from ...var.priors import least_squares, minnesota
 from ...var.sample import Sample
 from .equations import loosen, prior_inputs
@@ -44,7 +42,7 @@ from .equations import loosen, prior_inputs
 _SWEEPS_PER_LOOSENING = 2
 
 
-class DriftVAR(VAR):
+class DriftVAR(CentredVAR):
     """A VAR whose coefficients are independent random walks, with a constant covariance."""
 
     name = "drift-var"
@@ -62,17 +60,8 @@ class DriftVAR(VAR):
         "coefficient_drift_sd": Variable(("equation", "regressor"), "Step s.d. of a coefficient"),
     }
 
-    lags: int = structural(2, "lags of each series", ge=1)
     trend: bool = structural(False, "give each equation a linear trend, whose slope drifts too")
-    stability: Stability = structural("none", STABILITY_HELP)
-    prior: Literal["training", "minnesota"] = settings.prior(
-        "training", "centre the prior on a training sample, or spend no rows on one"
-    )
-    training: int = settings.prior(40, "rows after the lags that set the training prior", ge=1)
-    tightness: float = settings.prior(0.2, "Minnesota: s.d. of an own first lag, before k_b", gt=0)
-    own_lag: float | None = settings.prior(
-        None, "Minnesota: mean of an own first lag; unset, 1 for a persistent series and else 0"
-    )
+    tightness: float = settings.prior(0.2, TIGHTNESS_HELP, gt=0)
     k_b: float = settings.prior(1.0, "factor on the first date's coefficient variance", gt=0)
     rho: float = settings.prior(0.01, "prior drift, as a share of a coefficient's variance", gt=0)
     rho_until: Names = settings.prior(
@@ -135,9 +124,7 @@ class DriftVAR(VAR):
         }
 
     def prepare(self, data: pd.DataFrame) -> Problem:
-        self.refuse_idle("training", unless="prior", equals="training")
-        self.refuse_idle("tightness", "own_lag", unless="prior", equals="minnesota")
-        sample = Sample.split(data, self.lags, self.training * (self.prior == "training"))
+        sample = self.split(data)
         series, regressors, dates = sample.series, sample.regressors, len(sample.dates)
         dated, fixed = sample.inputs()
         if self.trend:

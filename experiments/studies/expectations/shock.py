@@ -20,7 +20,7 @@ HORIZON, LONG_HORIZON = 9, 20
 # Hardly a draw is stable at every date, so each date uses the draws that are stable there.
 SCHEME = Scheme(stable=True)
 KINDS = RESPONSE, PER_POINT, SHARE = "response", "response per point", "variance share"
-MOMENTS = AUTOCORRELATION, CORRELATION, UNEMPLOYMENT_SD, INFLATION_SD, COVARIANCE = (
+MOMENTS = AUTOCORRELATION, CORRELATION, UNEMPLOYMENT_SD, INFLATION_SD, _ = (
     "autocorrelation of unemployment",
     "correlation of unemployment and inflation",
     "s.d. of unemployment",

@@ -167,7 +167,12 @@ def verdict(table: pd.DataFrame, names: pd.Series, draws: int) -> str | None:
     bad = table[unconverged(table)]
     if bad.empty:
         return None
-    worst = bad["r_hat"].fillna(np.inf).idxmax()
+    r_hats = bad["r_hat"].fillna(np.inf)
+    worst = (
+        r_hats.idxmax()
+        if r_hats.max() > largest_r_hat(table)
+        else bad["ess_bulk"].fillna(0).idxmin()
+    )
     r_hat, judged = "nested " * nested + "R-hat", table["r_hat"].notna() | unconverged(table)
     count = judged.sum() if (table["mcse"].gt(0) & ~judged).any() else len(table)
     return (

@@ -101,6 +101,11 @@ def test_the_verdict_on_chains_whose_behaviour_is_known():
     assert "cannot be judged" in judge(noise[:, :3])[1]
 
 
+def test_where_chains_agree_the_worst_is_that_with_the_fewest_effective_draws():
+    table = pd.DataFrame({"sd": 1.0, "mcse": 0.1, "r_hat": [1.02, 1.0], "ess_bulk": [90.0, 5.0]})
+    assert "The worst is b," in verdict(table, pd.Series(["a", "b"]), 100)
+
+
 def test_weighted_draws_give_the_weighted_distribution_and_its_error():
     generator = np.random.default_rng(0)
     values = generator.normal(size=(300, 4000))

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.special
 from geweke import Joint, assert_fails, assert_passes
 from scipy import stats
 from support import make_chains
@@ -141,8 +142,8 @@ def test_it_does_so_over_many_more_chains(name):
 
 
 def test_evidence_with_degrees_that_are_not_halved_is_caught(monkeypatch):
-    right = regimes.multigammaln
-    monkeypatch.setattr(regimes, "multigammaln", lambda half, series: right(2 * half, series))
+    right = scipy.special.multigammaln
+    monkeypatch.setattr(scipy.special, "multigammaln", lambda half, series: right(2 * half, series))
     assert_fails(BreakJoint(), **LONGER)
 
 

@@ -183,7 +183,7 @@ def test_windows_and_units_forecast_from_their_own_past_and_from_the_final_draws
     scores = final.evaluate(2, by_window=True)
     assert len(scores) == paths.sizes["case"] * 2 * paths.sizes["variable"]
     assert np.isfinite(scores[["log_score", "crps", "pit"]]).all(axis=None)
-    summary = forecasts.forecast(whole._analysis, 2, diagnose=False)
+    summary = forecasts.forecast(whole._analysis, 2)
     np.testing.assert_allclose(summary["mean"], paths.mean(["chain", "draw"]))
     assert len(final.fan_chart(2).axes) == paths.sizes["case"] * paths.sizes["variable"]
 

@@ -59,7 +59,7 @@ def rates(group: Group, engine: Engine, threads: int) -> list[float]:
 def _sweeps_a_second(tiles: Sequence[Tile], each: _Map) -> float:
     def advance(tile: Tile, sweeps: int) -> None:
         for _ in range(sweeps):
-            tile.sweep()
+            tile.sweep(kept=False)
         # A GPU has only queued the work, until it is asked for a result.
         tile.engine.download(tile.failed_at)
 

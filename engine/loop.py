@@ -14,7 +14,7 @@ from .recorder import Recorder
 
 _FIRST_ROUND = 2
 # A round lasts long enough to make its checkpoint cheap, within these bounds in seconds.
-_SHORTEST, _LONGEST, _WORK_PER_CHECKPOINT = 1.0, 60.0, 30
+_SHORTEST, _LONGEST, _WORK_PER_CHECKPOINT = 3.0, 60.0, 30
 
 
 class Loop:
@@ -50,7 +50,7 @@ class Loop:
             overhead = time.perf_counter() - began - sweeping
             seconds = min(_LONGEST, max(_SHORTEST, _WORK_PER_CHECKPOINT * overhead))
             pace = max(sweeping, 1e-6) / (until - done)
-            if not estimated and sweeping > _SHORTEST / 10 and length > _FIRST_ROUND:
+            if not estimated and sweeping > _SHORTEST / 30 and length > _FIRST_ROUND:
                 estimated = True
                 self.reporter.say(f"About {format_duration(pace * (end - until))} {words}.")
             length = max(1, min(10 * length, int(seconds / pace)))

@@ -86,7 +86,10 @@ class Model(Settings):
         raise NotImplementedError
 
     def sweep(self, chains: Chains, inputs: Arrays, state: Arrays) -> Arrays:
-        """The next state, with the names and shapes of the last. NaN in it fails the chain."""
+        """The next state, with the names and shapes of the last. NaN in it fails the chain.
+
+        What only `record` reads may be None, unless `chains.kept`.
+        """
         raise NotImplementedError
 
     def record(

@@ -36,24 +36,34 @@ class Stint:
     ) -> tuple[Floats, float]:
         """The new states, and the seconds spent on sweeps. `tick` hears of each sweep's work."""
         schedule, tile = self.schedule, self._restore(engine, tick)
-        capacity = min(_MOST_BUFFERED, engine.tile_bytes() // 16)
         first, last = schedule.draws_after(self.done), schedule.draws_after(self.until)
-        kept: list[dict[str, Floats]] = []
-        began = time.perf_counter()
+        buffers: dict[str, Floats] = {}
+        began, held, room = time.perf_counter(), 0, 0
         while tile.sweeps < self.until:
-            tile.sweep(schedule.burn)
-            if tile.sweeps == schedule.sweep_of(first + len(kept) + 1):
+            is_draw = tile.sweeps + 1 == schedule.sweep_of(first + held + 1)
+            tile.sweep(schedule.burn, kept=is_draw or tile.sweeps + 1 == self.until)
+            if is_draw:
                 values = tile.record(self.variables)
-                kept.append({n: values[n].astype(dtype) for n, dtype in self.variables.items()})
-                size = len(kept) * sum(array.nbytes for array in kept[0].values())
-                if size > capacity or first + len(kept) == last:
-                    sink(first, {n: np.stack([k.pop(n) for k in kept], 1) for n in self.variables})
-                    first, kept = first + len(kept), []
+                if not held:
+                    room = min(last - first, self._draws_that_fit(engine, values))
+                    buffers = {
+                        name: np.empty((len(value), room, *value.shape[1:]), self.variables[name])
+                        for name, value in values.items()
+                    }
+                for name, buffer in buffers.items():
+                    buffer[:, held] = values[name]
+                if (held := held + 1) == room:
+                    sink(first, buffers)
+                    first, held, buffers = first + room, 0, {}
             tick(tile.chains.count)
         # A GPU's queue may still hold sweeps, which must not count as the checkpoint's time.
         engine.download(tile.failed_at)
         seconds = time.perf_counter() - began
         return tile.pack(self.shape), seconds
+
+    def _draws_that_fit(self, engine: Engine, draw: Mapping[str, Floats]) -> int:
+        size = sum(draw[name].size * dtype.itemsize for name, dtype in self.variables.items())
+        return max(1, min(_MOST_BUFFERED, engine.tile_bytes() // 16) // max(1, size))
 
     def _restore(self, engine: Engine, tick: Callable[[int], None]) -> Tile:
         schedule = self.schedule

@@ -12,7 +12,7 @@ from ..gpu_kernels.engine import Engine
 from ..gpu_kernels.replay import Replay
 from ..storage.run_layout import FINAL
 from .cases import Case
-from .model import Arrays
+from .model import Arrays, Model
 from .prediction import Floats
 
 
@@ -54,7 +54,7 @@ class Tile:
         self.inputs = {n: engine.upload(np.repeat(v, counts, axis=0)) for n, v in per_case.items()}
         self.state: Arrays = {}
         self._sweep: Callable[[Arrays], Arrays] = partial(
-            self.model.sweep, self.chains, self.inputs
+            _sweep, self.model, self.chains, self.inputs
         )
         if engine.replays and self.model.repeatable:
             self._sweep = Replay(self.chains, self.inputs, self._sweep)
@@ -68,11 +68,12 @@ class Tile:
             state = self.model.start(self.chains, self.inputs)
             self.state = {name: self.engine.settle(array) for name, array in state.items()}
 
-    def sweep(self, burn: int = 0) -> None:
+    def sweep(self, burn: int = 0, kept: bool = True) -> None:
+        """Only after one that is `kept` may the state be recorded or packed."""
         self.sweeps += 1
         self.chains.warming_up = self.sweeps <= burn
         self.chains.settling = self.sweeps <= burn // 2
-        self.chains.begin(self.sweeps)
+        self.chains.begin(self.sweeps, kept)
         with self.engine.computing():
             self.state = self.engine.end_sweep(self._sweep(self.state), self.failed_at, self.sweeps)
 
@@ -118,6 +119,11 @@ class Tile:
             name: upload(next(parts).reshape(len(words), *own))
             for name, own in shape.arrays.items()
         }
+
+
+def _sweep(model: Model, chains: Chains, inputs: Arrays, state: Arrays) -> Arrays:
+    new = model.sweep(chains, inputs, state)
+    return {name: array for name, array in new.items() if array is not None}
 
 
 def _padded(values: object, dates: int) -> Floats:

@@ -49,17 +49,25 @@ class Chains:
         self.cache: dict[Any, Any] = {}
         self.recording: Recording | None = None
         self._periods: dict[int, None] = {}
+        self._kept, self._minds_keeping = True, False
 
-    def begin(self, sweep: int) -> None:
-        self.sweep, self.block = sweep, 0
+    def begin(self, sweep: int, kept: bool = True) -> None:
+        self.sweep, self.block, self._kept = sweep, 0, kept
+
+    @property
+    def kept(self) -> bool:
+        """Whether this sweep's state will be recorded or saved. No draw may depend on it."""
+        self._minds_keeping = True
+        return self._kept
 
     def every(self, sweeps: int) -> bool:
         """Whether a move made once in so many sweeps is due. The first counts, for the dry run."""
         self._periods[sweeps] = None
         return (self.sweep - 1) % sweeps == 0
 
-    def moves_due(self) -> tuple[bool, ...]:
-        return tuple(map(self.every, list(self._periods)))
+    def branches(self) -> tuple[bool, ...]:
+        """This sweep's answers to all that sweeps have asked of `every` and `kept`."""
+        return self._minds_keeping and self._kept, *map(self.every, list(self._periods))
 
     def compute(self, function: Callable[..., Array], *arrays: Array) -> Array:
         """function(*arrays), as a step that a `Replay` can repeat. It gives a new array or None."""
@@ -115,7 +123,11 @@ class Chains:
         """Joins arrays of (chain, date, few) on their last axis."""
         if len(arrays) == 1:
             return arrays[0]
-        return self.compute(self.engine.side_by_side, *arrays)
+        joined = self.engine.side_by_side(*arrays)
+        if self.recording:
+            columns, out = [a.transpose(2, 0, 1) for a in arrays], joined.transpose(2, 0, 1)
+            self.recording.add(lambda: np.concatenate(columns, out=out), arrays, [joined])
+        return joined
 
     def last(self, path: Array) -> Array:
         """(chain, ...) from (chain, date, ...): each chain's own last date."""

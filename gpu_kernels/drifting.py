@@ -144,15 +144,25 @@ def smooth_innovations(chains: Chains, /, y: Array, **system: Array) -> tuple[Ar
     return Regression(chains, y, system, simulate=True).smooth(innovations=True)
 
 
+def _walk(chains: Chains, y: Array, system: dict[str, Array]) -> tuple[Array, Array, Array]:
+    path, residuals, steps = Regression(chains, y, system, simulate=True).smooth(innovations=True)
+    scale, degrees = system["scale"] + steps.mT @ steps, system["degrees"] + chains.length - 1
+    return path, residuals, host_inverse_wishart_root(chains, scale, degrees, _WISHART_POSITION)
+
+
 @kernel(_WALK, "path residuals root", random=True, ragged=True, SIMULATE=True)
 def draw_walk(chains: Chains, /, y: Array, **system: Array) -> tuple[Array, Array, Array]:
     """As `smooth_drifting`, and then a new drift_root given the innovations, in one launch.
 
     Their covariance has the prior IW(scale, degrees), which `system` also gives.
     """
-    path, residuals, steps = Regression(chains, y, system, simulate=True).smooth(innovations=True)
-    scale, degrees = system["scale"] + steps.mT @ steps, system["degrees"] + chains.length - 1
-    return path, residuals, host_inverse_wishart_root(chains, scale, degrees, _WISHART_POSITION)
+    return _walk(chains, y, system)
+
+
+@kernel(_WALK, "residuals root", skips="path", random=True, ragged=True, SIMULATE=True)
+def draw_unseen_walk(chains: Chains, /, y: Array, **system: Array) -> tuple[Array, Array]:
+    """The same draw as `draw_walk`'s, whose steps are not added up to a path."""
+    return _walk(chains, y, system)[1:]
 
 
 @kernel(DRIFTING, "log_likelihood", ragged=True, SIMULATE=False)

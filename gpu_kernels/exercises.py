@@ -117,7 +117,8 @@ def _sized(generator: np.random.Generator, series: int, regressors: int) -> _Cal
     yield drifting.drifting_likelihood, switched
     yield drifting.filter_drifting, switched
     step_prior = {"drift_root": full / 4, "scale_root": root(states), "degrees": degrees}
-    yield drifting.draw_walk, {**regression, "drift_root": full / 4, **wishart}
+    for walk in (drifting.draw_walk, drifting.draw_unseen_walk):
+        yield walk, {**regression, "drift_root": full / 4, **wishart}
     yield collapsed.move_drift_root, {**regression, **step_prior, "moves": 3}
     slab = {"inclusion": np.array([0.5, 1, 0, 0.3, 0.8]), "step_sd": np.array([0.0, 1, 0, 2, 1])}
     scales = {"slab_sd": np.ones(1), "typical": np.ones(1) / 2, "drift_root": singular / 4}

@@ -34,6 +34,7 @@ class Kernel:
     signature: Signature
     twin: Callable[..., Any]
     returns: tuple[str, ...]
+    skips: tuple[str, ...]
     constants: Mapping[str, int]
     random: bool
     ragged: bool
@@ -78,7 +79,7 @@ class Kernel:
         shapes = {name: signature.shape(name, sizes, chains.count) for name in names}
         constants = {**sizes, **{name: int(v) for name, v in self.constants.items()}, **flags}
         del constants[DATES]
-        given = frozenset([*IMPLICIT, *names])
+        given = frozenset([*IMPLICIT, *names, *self.skips])
         return Call(
             arguments, Variant(signature, given, tuple(sorted(constants.items()))), dates, shapes
         )
@@ -88,6 +89,7 @@ def kernel(
     signature: Signature,
     returns: str,
     *,
+    skips: str = "",
     random: bool = False,
     ragged: bool = False,
     **constants: int,
@@ -98,13 +100,15 @@ def kernel(
     """Declares the decorated NumPy function to be the twin of a C++ source.
 
     A `random` kernel takes the sweep's next block of random numbers. A `ragged` one stops at each
-    chain's sample length, and gives zeros past it.
+    chain's sample length, and gives zeros past it. One that `skips` results shares its build, and
+    so its rounding, with the one that returns them.
     """
 
     def decorate(
         twin: Callable[Concatenate["Chains", Parameters], Result],
     ) -> Callable[Concatenate["Chains", Parameters], Result]:
-        declared = Kernel(signature, twin, tuple(returns.split()), constants, random, ragged)
+        results = tuple(returns.split()), tuple(skips.split())
+        declared = Kernel(signature, twin, *results, constants, random, ragged)
         names = list(inspect.signature(twin).parameters)[1:]
 
         @functools.wraps(twin)

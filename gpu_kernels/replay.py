@@ -66,7 +66,7 @@ class Replay:
 
     def __init__(self, chains: "Chains", inputs: State, sweep: Callable[[State], State]) -> None:
         self._chains, self._inputs, self._sweep = chains, inputs, sweep
-        # By which occasional moves are due; None where a sweep cannot be repeated.
+        # By the branches that a sweep takes; None where a sweep cannot be repeated.
         self._recordings: dict[tuple[bool, ...], Recording | None] = {}
         self._stage = (False, False)
 
@@ -74,8 +74,8 @@ class Replay:
         chains = self._chains
         if self._stage != (stage := (chains.warming_up, chains.settling)):
             self._stage, self._recordings = stage, {}
-        if (due := chains.moves_due()) in self._recordings:
-            recording = self._recordings[due]
+        if (branches := chains.branches()) in self._recordings:
+            recording = self._recordings[branches]
             return recording.repeat(state) if recording else self._sweep(state)
         chains.recording = recording = Recording([*self._inputs.values(), chains.length], state)
         try:
@@ -83,5 +83,5 @@ class Replay:
         finally:
             chains.recording = None
         recording.finish(new_state)
-        self._recordings[chains.moves_due()] = recording if recording.complete else None
+        self._recordings[chains.branches()] = recording if recording.complete else None
         return new_state

@@ -1,12 +1,13 @@
 """Assembles the self-contained C++ text of one kernel variant."""
 
 import functools
+import math
 import re
 from collections.abc import Mapping
 from importlib import resources
 from typing import Literal
 
-from .signature import Variant
+from .signature import DATES, Variant
 
 _INCLUDE = re.compile(r'^#include "([\w.]+)"$', re.MULTILINE)
 
@@ -19,12 +20,27 @@ def _expanded(name: str) -> str:
 
 
 def _arguments(variant: Variant) -> str:
-    names = list(variant.signature.arrays)
-    members = "".join(f"    View<{str(n in variant.given).lower()}> {n};\n" for n in names)
-    values = ", ".join(f"{name}(launch, {index}, chain)" for index, name in enumerate(names))
+    """A view of each array, and how many values a chain has in them all."""
+    signature, members, counts = variant.signature, [], {False: 0, True: 0}
+    uses = dict.fromkeys(signature.outputs, "WRITTEN") | {"gamma_tally": "UPDATED"}
+    for name in signature.arrays:
+        parameters = ["ABSENT"]
+        if name in variant.given:
+            shape = signature.shape(name, {**dict(variant.constants), DATES: -1}, 1)
+            parameters = [
+                uses.get(name, "READ"),
+                *("DATES" if n < 0 else str(n) for n in shape[1:]),
+            ]
+            counts[-1 in shape] += abs(math.prod(shape))
+        members.append(f"    View<{', '.join(parameters)}> {name};\n")
+    values = ", ".join(
+        f"{name}(launch, {i}, chain, room)" for i, name in enumerate(signature.arrays)
+    )
     return (
-        f"struct Args {{\n{members}    int dates;\n    unsigned sweep, block;\n"
-        f"    METHOD Args(const Launch& launch, long long chain)\n        : {values},\n"
+        f"struct Args {{\n{''.join(members)}    int dates;\n    unsigned sweep, block;\n"
+        f"    static constexpr long long UNDATED = {counts[False]}, PER_DATE = {counts[True]};\n"
+        "    METHOD Args(const Launch& launch, long long chain, real** room = nullptr)\n"
+        f"        : {values},\n"
         "          dates(launch.dates), sweep(launch.sweep), block(launch.block) {}\n};\n"
     )
 
@@ -52,6 +68,7 @@ def assemble(
             *_constants(constants),
             _expanded(f"{dialect}_lanes.h"),
             _expanded("arrays.h"),
+            _expanded(f"{dialect}_view.h"),
             _arguments(variant),
             _expanded(variant.signature.source),
             _expanded(f"{dialect}_entry.h"),

@@ -21,13 +21,17 @@ class Holes:
     chains: Chains
     inputs: Arrays
 
+    @property
+    def present(self) -> bool:
+        return "observed" in self.inputs
+
     def start(self) -> Arrays:
-        return {"y": self.inputs["y"].copy()} if "observed" in self.inputs else {}
+        return {"y": self.inputs["y"].copy()} if self.present else {}
 
     def data(self, state: Arrays) -> tuple[Array, Array]:
         """y and x, with the holes as the state has them."""
         inputs, xp = self.inputs, self.chains.xp
-        if "observed" not in inputs:
+        if not self.present:
             return inputs["y"], inputs["x"]
         # Only the change from the first guess goes through the basis, so known rows stay exact.
         _, lags, series = inputs["presample"].shape
@@ -45,7 +49,7 @@ class Holes:
         and the residual covariance's lower root (chain, date or 1, n, n).
         """
         chains, inputs, xp = self.chains, self.inputs, self.chains.xp
-        if "observed" not in inputs:
+        if not self.present:
             return {}
         intercepts, slopes, root = reduced_form()
         count, dates, series, size = slopes.shape

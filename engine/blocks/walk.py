@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ...gpu_kernels.chains import Chains
 from ...gpu_kernels.collapsed import move_drift_root
 from ...gpu_kernels.distributions import normal, step_covariance_root
-from ...gpu_kernels.drifting import draw_walk, smooth_drifting
+from ...gpu_kernels.drifting import draw_unseen_walk, draw_walk, smooth_drifting
 from ...gpu_kernels.kernel import Array
 from ..model import Arrays
 
@@ -60,9 +60,11 @@ class Walk:
             **measurement,
         )
 
-    def draw(self, y: Array, drift: Array, **measurement: Array) -> tuple[Array, Array, Array]:
-        """`draw_path`, and then `draw_drift` as a third result, in one launch."""
-        return draw_walk(
+    def draw(
+        self, y: Array, drift: Array, seen: bool = True, **measurement: Array
+    ) -> tuple[Array, ...]:
+        """`draw_path`, and then `draw_drift` as a third result. The path is None unless `seen`."""
+        drawn = (draw_walk if seen else draw_unseen_walk)(
             self.chains,
             y,
             initial_mean=self.prior("mean"),
@@ -72,6 +74,7 @@ class Walk:
             degrees=self.prior("degrees"),
             **measurement,
         )
+        return drawn if seen else (None, *drawn)
 
     def loosen(self, y: Array, drift: Array, moves: int, **measurement: Array) -> Array:
         """Moves the drift with the path integrated out; `draw_path` must follow.

@@ -53,7 +53,10 @@ class TVPVAR(DriftingVAR):
         impact = self._impact(chains, student, state)
 
         coefficients, (y, x) = Walk(chains, inputs, "B"), holes.data(state)
-        new["B"], residuals, new["Q"] = coefficients.draw(y, state["Q"], x=x, noise_root=impact)
+        seen = holes.present or chains.kept
+        new["B"], residuals, new["Q"] = coefficients.draw(
+            y, state["Q"], seen, x=x, noise_root=impact
+        )
 
         shocks = [residuals[:, :, :1]]
         for row in range(1, residuals.shape[2]):

@@ -35,9 +35,11 @@ typedef bool mask;
 DEVICE real splat(real x) { return x; }
 DEVICE real held(real x) { return x; }
 DEVICE real select(mask condition, real yes, real no) { return condition ? yes : no; }
+DEVICE real maximum(real a, real b) { return a > b ? a : b; }
 DEVICE bool any(mask condition) { return condition; }
 DEVICE int largest(real x) { return (int)x; }
 DEVICE word to_word(real whole) { return (word)whole; }
+DEVICE word to_bits(real x) { return (word)__double_as_longlong(x); }
 DEVICE real from_bits(word bits) { return __longlong_as_double((long long)bits); }
 DEVICE word widening_product(word a, unsigned factor) { return (word)(unsigned)a * factor; }
 
@@ -51,16 +53,15 @@ static __device__ __noinline__ real small_sinpi(real x) { return sinpi(x); }
 IN_PLACE(exps, exp)
 IN_PLACE(quick_exp2s, exp2)
 IN_PLACE(logs_of_positives, log_positive)
-IN_PLACE(small_sinpis, small_sinpi)
 
-struct Address {
-    double* origin;
-    METHOD Address(double* data, long long stride, long long chain, long long)
-        : origin(data + stride * chain) {}
-    METHOD real load(long long offset) const { return origin[offset]; }
-    METHOD void prefetch(long long) const {}
-    METHOD void store(long long offset, real value) const { origin[offset] = value; }
-};
+template <int COUNT>
+DEVICE void sincospis(real* x, real* cosines) {
+    EACH(n, COUNT) {
+        const real half = small_sinpi(0.5 * x[n]), square = half * half;
+        cosines[n] = 1.0 - 2.0 * square;
+        x[n] = half * sqrt(4.0 - 4.0 * square);
+    }
+}
 
 struct Tape {
     real* data;

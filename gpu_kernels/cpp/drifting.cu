@@ -7,6 +7,7 @@ DEVICE void run(const Args& args, Workspace& work, Tape tape) {
     const Smoother smoother(args, work, tape);
     const real log_likelihood = smoother.filter();
     if (IS_LEADER) args.log_likelihood.put(log_likelihood);
-    if (args.path.given) smoother.smooth();
-    else clear_states_from(args, smoother.dates);
+    if (!args.path.given) return clear_states_from(args, smoother.dates);
+    smoother.smooth();
+    smoother.put_path();
 }

@@ -134,19 +134,20 @@ DEVICE void advance(const Args& args, Walk& walk, int t, mask inside, Tape steps
 }
 
 // Filters every date, with the drift's root already in the walk. Returns the log-likelihood.
-DEVICE real forward(const Args& args, Walk& walk, Tape steps, Tape records) {
+DEVICE real forward(const Args& args, Walk& walk, Tape normals, Tape records) {
     const real length = args.length();
     Filter& filter = walk.filter;
     if constexpr (DENSE) square_in_place<M>(walk.drift, filter.spare);
-    start(args, filter, steps);
+    start(args, filter, normals);
     real log_likelihood = splat(0.0);
     for (int t = 0, dates = largest(length); t < dates; ++t) {
         const mask inside = length > (double)t;
         mask seen[N];
         find_observed(args, t, inside, seen);
-        if (t > 0) advance(args, walk, t, inside, steps + t * NORMALS);
-        forecast(args, filter, t, inside, steps + t * NORMALS);
-        log_likelihood += absorb(args, filter, seen, records + (long long)t * UPDATE_RECORD);
+        const Tape own = normals + t * NORMALS, record = records + (long long)t * UPDATE_RECORD;
+        if (t > 0) advance(args, walk, t, inside, DENSE ? record : own);
+        forecast(args, filter, t, inside, own);
+        log_likelihood += absorb(args, filter, seen, record);
         store_filtered(args, filter, t, inside);
     }
     return log_likelihood;

@@ -55,6 +55,7 @@ DEVICE int largest(real x) {
 }
 
 DEVICE word to_word(real whole) { return __builtin_convertvector(whole, word); }
+DEVICE word to_bits(real x) { return (word)x; }
 DEVICE real from_bits(word bits) { return (real)bits; }
 
 // The 64-bit product of the low halves.
@@ -89,29 +90,15 @@ DEVICE real held(real x) {
 
 DEVICE real fabs(real x) { return (real)((word)x & 0x7fffffffffffffffULL); }
 
-// One element of an array, for each lane's chain.
-struct Address {
-    double* lanes[LANES];
-
-    // Lanes past the last chain repeat it, so they compute and store the same values.
-    METHOD Address(double* data, long long stride, long long first, long long chains) {
-        UNROLL for (int lane = 0; lane < LANES; ++lane)
-            lanes[lane] = data + stride * (first + lane < chains ? first + lane : chains - 1);
-    }
-    METHOD real load(long long offset) const {
+// The second, if either is NaN.
+DEVICE real maximum(real a, real b) {
 #ifdef __AVX2__
-        return real{lanes[0][offset], lanes[1][offset], lanes[2][offset], lanes[3][offset]};
+    asm("vmaxpd %2, %1, %0" : "=x"(a) : "x"(a), "xm"(b));
+    return a;
 #else
-        return real{lanes[0][offset], lanes[1][offset]};
+    return select(a > b, a, b);
 #endif
-    }
-    METHOD void prefetch(long long offset) const {
-        UNROLL for (int lane = 0; lane < LANES; ++lane) __builtin_prefetch(lanes[lane] + offset, 1);
-    }
-    METHOD void store(long long offset, real value) const {
-        UNROLL for (int lane = 0; lane < LANES; ++lane) lanes[lane][offset] = value[lane];
-    }
-};
+}
 
 // What a forward pass over the dates leaves for the backward pass.
 struct Tape {

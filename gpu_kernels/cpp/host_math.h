@@ -8,45 +8,44 @@ constexpr double LN2_HIGH = 0.693147180369123816490;  // trailing zero bits keep
 constexpr double LN2_LOW = 1.90821492927058770002e-10;
 constexpr double ROUNDER = 6755399441055744.0;  // 1.5 * 2^52: adding it rounds to a whole number
 
+template <int COUNT>
+DEVICE void horner_step(real* values, const real* x, double term) {
+    const real shared = held(splat(term));
+    EACH(n, COUNT) values[n] = held(values[n] * x[n] + shared);
+}
+
+// A polynomial. Those written out are close to the best of their degree, by Chebyshev's method.
 template <int TERMS>
 struct Series {
     double terms[TERMS];
 
     template <int COUNT>
     METHOD void at(const real* x, real* values) const {
-        if constexpr (COUNT > 2) {
+        if constexpr (COUNT > 3) {
             EACH(n, COUNT) values[n] = splat(terms[TERMS - 1]);
-            UNROLL for (int k = TERMS - 2; k >= 0; --k) EACH(n, COUNT) values[n] = held(values[n] * x[n] + terms[k]);
+            UNROLL for (int k = TERMS - 2; k >= 0; --k) horner_step<COUNT>(values, x, terms[k]);
         } else EACH(n, COUNT) {
             // Even and odd powers run as two independent chains.
-            static_assert(TERMS % 2 == 0, "terms come in pairs");
             const real square = x[n] * x[n];
-            real even = splat(terms[TERMS - 2]), odd = splat(terms[TERMS - 1]);
-            UNROLL for (int k = TERMS - 4; k >= 0; k -= 2) {
-                even = even * square + terms[k];
-                odd = odd * square + terms[k + 1];
-            }
-            values[n] = odd * x[n] + even;
+            real sums[2];
+            UNROLL for (int k = TERMS - 1; k >= 0; --k)
+                sums[k % 2] = k + 2 < TERMS ? sums[k % 2] * square + terms[k] : splat(terms[k]);
+            values[n] = sums[1] * x[n] + sums[0];
         }
     }
 };
 
-// Terms sign^k / (first + step k)!
 template <int TERMS>
-constexpr Series<TERMS> taylor(int first, int step, double sign) {
+constexpr Series<TERMS> exponential_series() {
     Series<TERMS> series{};
-    double signs = 1.0;
-    for (int k = 0; k < TERMS; ++k, signs *= sign) {
-        double factorial = 1.0;
-        for (int j = 2; j <= first + step * k; ++j) factorial *= j;
-        series.terms[k] = signs / factorial;
-    }
+    double factorial = 1.0;
+    for (int k = 0; k < TERMS; factorial *= ++k) series.terms[k] = 1.0 / factorial;
     return series;
 }
 
 template <int COUNT>
 DEVICE void exps(real* x) {
-    constexpr Series<14> series = taylor<14>(0, 1, 1.0);
+    constexpr Series<14> series = exponential_series<14>();
     real shifted[COUNT], rest[COUNT], values[COUNT];
     EACH(n, COUNT) {
         shifted[n] = x[n] * 1.4426950408889634 + ROUNDER;
@@ -75,8 +74,8 @@ DEVICE void quick_exp2s(real* x) {
 // For positive, normal, finite x: log(m) = 2 atanh((m - 1) / (m + 1)), with m near one.
 template <int COUNT>
 DEVICE void logs_of_positives(real* x) {
-    constexpr Series<10> series{{2.0, 2.0 / 3, 2.0 / 5, 2.0 / 7, 2.0 / 9, 2.0 / 11, 2.0 / 13,
-                                 2.0 / 15, 2.0 / 17, 2.0 / 19}};
+    constexpr Series<7> series{{2.0000000000000004, 0.6666666666655234, 0.4000000006197017, 0.28571415987800264,
+                                0.22223436740950572, 0.18121867867412733, 0.16838417364591057}};
     constexpr unsigned long long UNIT = 0x3ff0000000000000ULL, ROOT_HALF = 0x3fe6a09e667f3bcdULL;
     real ratio[COUNT], square[COUNT], values[COUNT];
     EACH(n, COUNT) {
@@ -90,16 +89,23 @@ DEVICE void logs_of_positives(real* x) {
     EACH(n, COUNT) x[n] = x[n] * 0.6931471805599453 + ratio[n] * values[n];
 }
 
-// sin(pi x) for x in [-1/4, 1/4].
+// Replaces x in [-1/2, 1/2] by sin(pi x), beside cos(pi x). Both are within 1e-12.
 template <int COUNT>
-DEVICE void small_sinpis(real* x) {
-    constexpr Series<8> series = taylor<8>(1, 2, -1.0);
+DEVICE void sincospis(real* x, real* cosines) {
+    constexpr Series<7> sine{{3.1415926535896355, -5.167712779988062, 2.5501640359115667, -0.599264434017997,
+                              0.08214479530514417, -0.007364007727684439, 0.00044749509187930214}};
+    constexpr Series<7> cosine{{0.9999999999992499, -4.934802200250407, 4.058712107563433, -1.3352623157050731,
+                                0.23532544000813962, -0.02577632858633279, 0.0018400056465585723}};
     real square[COUNT], values[COUNT];
     EACH(n, COUNT) {
-        x[n] *= 3.141592653589793;
         square[n] = x[n] * x[n];
+        values[n] = splat(sine.terms[6]);
+        cosines[n] = splat(cosine.terms[6]);
     }
-    series.at<COUNT>(square, values);
+    UNROLL for (int k = 5; k >= 0; --k) {
+        horner_step<COUNT>(values, square, sine.terms[k]);
+        horner_step<COUNT>(cosines, square, cosine.terms[k]);
+    }
     EACH(n, COUNT) x[n] *= values[n];
 }
 

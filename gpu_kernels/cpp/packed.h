@@ -39,6 +39,24 @@ DEVICE void square_in_place(real* packed, real* spare_row) {
     }
 }
 
+// Replaces L by L S L', in the same order.
+template <int SIZE>
+DEVICE void sandwich_in_place(real* packed, const real* filling, real* left_row, real* spare_row) {
+    GPU_UNROLL_BY(TEAM > 1 ? 1 : SIZE) for (int i = SIZE - 1; i >= 0; --i) {
+        const real* row = packed + lower(i, 0);
+        FOR_TEAM_ROLLED(j, i + 1) {
+            real below = splat(0.0);
+            for (int k = j + 1; k <= i; ++k) below += row[k] * filling[lower(k, j)];
+            left_row[j] = below + dot(row, filling + lower(j, 0), j + 1);
+        }
+        SYNC();
+        FOR_TEAM_ROLLED(j, i + 1) spare_row[j] = dot(left_row, packed + lower(j, 0), j + 1);
+        SYNC();
+        FOR_TEAM_ROLLED(j, i + 1) packed[lower(i, j)] = spare_row[j];
+        SYNC();
+    }
+}
+
 // Replaces a matrix by its Cholesky factor, which is NaN from the first pivot that is not positive.
 // If SINGULAR, a pivot that is zero to rounding gives a zero column instead.
 template <int SIZE, bool SINGULAR>

@@ -57,46 +57,60 @@ struct Random {
         UNROLL for (int n = 0; n < 2 * COUNT; ++n) out[n] = to_uniform(bits[2 * n], bits[2 * n + 1]);
     }
 
-    // Box and Muller's transform of PAIRS pairs of words: 44 bits give the radius, which reaches
-    // 7.9, one its sign, and 19 an angle in half a circle.
+    // Box and Muller's transform takes a pair of words: 44 bits give the radius, which reaches 7.9,
+    // one its sign, and 19 an angle in half a circle. This is its first half.
     template <int PAIRS>
-    DEVICE void to_normals(const word* bits, real* out) {
-        real radius[PAIRS], sine[PAIRS];
+    DEVICE void to_logs(const word* bits, real* logs) {
+        real values[PAIRS];
         EACH(n, PAIRS) {
             const word fraction = (bits[2 * n] << 32 >> 12) | (bits[2 * n + 1] >> 12 & 0xfff00ULL);
-            radius[n] = from_bits(ONE | fraction) - (1.0 - 0x1p-45);
+            values[n] = from_bits(ONE | fraction) - (1.0 - 0x1p-45);
         }
-        logs_of_positives<PAIRS>(radius);
-        EACH(n, PAIRS) radius[n] = sqrt(-2.0 * radius[n]);
-        EACH(n, PAIRS) sine[n] = 0.5 * from_bits(ONE | (bits[2 * n + 1] << 45 >> 12)) - (0.75 - 0x1p-21);
-        small_sinpis<PAIRS>(sine);  // of half the angle
+        logs_of_positives<PAIRS>(values);
+        EACH(n, PAIRS) logs[n] = values[n];
+    }
+
+    template <int PAIRS>
+    DEVICE void to_normals(const word* bits, const real* logs, real* out) {
+        real radius[PAIRS], sine[PAIRS], cosine[PAIRS];
+        EACH(n, PAIRS) radius[n] = held(sqrt(-2.0 * logs[n]));
+        EACH(n, PAIRS) sine[n] = from_bits(ONE | (bits[2 * n + 1] << 45 >> 12)) - (1.5 - 0x1p-20);
+        sincospis<PAIRS>(sine, cosine);
         EACH(n, PAIRS) {
-            const real length = radius[n] * from_bits(ONE | (bits[2 * n + 1] >> 19 << 63));
-            const real square = sine[n] * sine[n];
-            out[2 * n] = length * (1.0 - 2.0 * square);
-            out[2 * n + 1] = length * sine[n] * sqrt(4.0 - 4.0 * square);
+            const real length = from_bits(to_bits(radius[n]) ^ (bits[2 * n + 1] >> 19 << 63));
+            out[2 * n] = length * cosine[n];
+            out[2 * n + 1] = length * sine[n];
         }
     }
 
-    // Four normals for each position.
-    template <int COUNT>
-    METHOD void normal_fours(unsigned position, real* out) const {
-        word bits[4 * COUNT];
-        words<COUNT>(position, bits);
-        to_normals<2 * COUNT>(bits, out);
+    // Four for each position. A few batches go through each stage together, since all the stages
+    // at once would not fit a CPU's registers.
+    template <class Take>
+    METHOD void each_normal(int count, unsigned first_position, Take take) const {
+        constexpr int I = INTERLEAVE, BATCHES = I == 1 ? 1 : 8, GROUP = 4 * I * BATCHES;
+        FOR_TEAM_ROLLED(group, (count + GROUP - 1) / GROUP) {
+            const int first = group * GROUP, left = count - first;
+            const int batches = BATCHES == 1 || left >= GROUP ? BATCHES : (left + 4 * I - 1) / (4 * I);
+            word bits[GROUP];
+            real logs[GROUP / 2], values[2 * I];
+            UNROLL_BY(1) for (int n = 0; n < batches; ++n) words<I>(first_position + first / 4 + I * n, bits + 4 * I * n);
+            UNROLL_BY(1) for (int n = 0; n < 2 * batches; ++n) to_logs<I>(bits + 2 * I * n, logs + I * n);
+            UNROLL_BY(1) for (int n = 0; n < 2 * batches; ++n) {
+                to_normals<I>(bits + 2 * I * n, logs + I * n, values);
+                EACH(k, 2 * I) if (2 * I * n + k < left) take(first + 2 * I * n + k, values[k]);
+            }
+        }
     }
 
     // Calls take(index, variate) for indices below count, shared out over the team.
     template <bool NORMAL, class Take>
     METHOD void each(int count, unsigned first_position, Take take) const {
-        constexpr int BATCH = (NORMAL ? 4 : 2) * INTERLEAVE;
-        FOR_TEAM_ROLLED(batch, (count + BATCH - 1) / BATCH) {
+        constexpr int BATCH = 2 * INTERLEAVE;
+        if constexpr (NORMAL) each_normal(count, first_position, take);
+        else FOR_TEAM_ROLLED(batch, (count + BATCH - 1) / BATCH) {
             real values[BATCH];
-            const unsigned position = first_position + batch * INTERLEAVE;
-            if constexpr (NORMAL) normal_fours<INTERLEAVE>(position, values);
-            else uniforms<INTERLEAVE>(position, values);
-            UNROLL for (int n = 0; n < BATCH; ++n)
-                if (batch * BATCH + n < count) take(batch * BATCH + n, values[n]);
+            uniforms<INTERLEAVE>(first_position + batch * INTERLEAVE, values);
+            EACH(n, BATCH) if (batch * BATCH + n < count) take(batch * BATCH + n, values[n]);
         }
     }
 
@@ -120,7 +134,8 @@ struct Gammas {
         for (int attempt = 0; attempt < GAMMA_ATTEMPTS && any(waiting); ++attempt) {
             word bits[4];
             random.words<1>(origin + attempt, bits);
-            Random::to_normals<1>(bits, z);
+            Random::to_logs<1>(bits, u);
+            Random::to_normals<1>(bits, u, z);
             u[0] = Random::to_uniform(bits[2], bits[3]);
             const real root = 1.0 + c * z[0], cube = root * root * root, log_cube = log(cube);
             const mask passes =

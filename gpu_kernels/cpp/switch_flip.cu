@@ -125,7 +125,6 @@ DEVICE void swap_forwards(const Args& args, Workspace& work, Tape tape, real len
         const mask inside = length > (double)t;
         const bool has_next = t + 1 < dates;
         const Date date(tape, t), later(tape, t + 1);
-        if (t + 2 < args.dates) args.path.expect(t + 2, M);
         real moves_next[J];
         UNROLL for (int j = 0; j < J; ++j) moves_next[j] = has_next ? later.moved[j] : splat(0.0);
         FOR_TEAM(i, M) {

@@ -12,7 +12,7 @@ from .plan import Plan
 from .progress import Reporter, format_duration
 from .recorder import Recorder
 
-_FIRST_ROUND = 2
+_FIRST_ROUND, _GROWTH = 2, 100
 # A round lasts long enough to make its checkpoint cheap, within these bounds in seconds.
 _SHORTEST, _LONGEST, _WORK_PER_CHECKPOINT = 3.0, 60.0, 30
 
@@ -53,4 +53,4 @@ class Loop:
             if not estimated and sweeping > _SHORTEST / 30 and length > _FIRST_ROUND:
                 estimated = True
                 self.reporter.say(f"About {format_duration(pace * (end - until))} {words}.")
-            length = max(1, min(10 * length, int(seconds / pace)))
+            length = max(1, min(_GROWTH * length, int(seconds / pace)))

@@ -1,5 +1,6 @@
 """The interface of an engine, and the NumPy engine, which runs each primitive's twin."""
 
+import math
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from typing import Any
@@ -59,9 +60,9 @@ class Engine:
     def end_sweep(self, state: Mapping[str, Array], failed_at: Array, sweep: int) -> dict[str, Any]:
         """The state, settled. A chain whose squares first overflow gets `sweep` in `failed_at`."""
         settled = {name: self.settle(array) for name, array in state.items()}
-        rows = (array.reshape(len(array), -1) for array in settled.values())
-        sound = np.isfinite(sum(np.vecdot(row, row) for row in rows))
-        if not sound.all():
+        if not math.isfinite(sum(np.vdot(array, array) for array in settled.values())):
+            rows = (array.reshape(len(array), -1) for array in settled.values())
+            sound = np.isfinite(sum(np.vecdot(row, row) for row in rows))
             failed_at[~sound & (failed_at == 0)] = sweep
         return settled
 

@@ -1,7 +1,7 @@
 """A tile: the chains that advance in one launch, and their state."""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -53,14 +53,13 @@ class Tile:
         per_case |= {n: [np.asarray(p.fixed[n]) for p in problems] for n in problems[0].fixed}
         self.inputs = {n: engine.upload(np.repeat(v, counts, axis=0)) for n, v in per_case.items()}
         self.state: Arrays = {}
-        self._sweep: Callable[[Arrays], Arrays] = partial(
-            _sweep, self.model, self.chains, self.inputs
-        )
-        if engine.replays and self.model.repeatable:
-            self._sweep = Replay(self.chains, self.inputs, self._sweep)
         self.sweeps = 0
         # The sweep at which each chain stopped being finite, or 0.
         self.failed_at = engine.upload(np.zeros(self.chains.count))
+        self._sweep = partial(_sweep, self.model, self.chains, self.inputs)
+        self._replay = None
+        if engine.replays and self.model.repeatable:
+            self._replay = Replay(self.chains, self.inputs, self._sweep, self.failed_at)
 
     def start(self) -> None:
         self.chains.begin(0)
@@ -75,7 +74,11 @@ class Tile:
         self.chains.settling = self.sweeps <= burn // 2
         self.chains.begin(self.sweeps, kept)
         with self.engine.computing():
-            self.state = self.engine.end_sweep(self._sweep(self.state), self.failed_at, self.sweeps)
+            if self._replay:
+                self.state = self._replay(self.state)
+            else:
+                new = self._sweep(self.state)
+                self.state = self.engine.end_sweep(new, self.failed_at, self.sweeps)
 
     def record(self, names: Collection[str]) -> dict[str, Floats]:
         """The named variables on the host. A chain that has failed gives NaN."""
@@ -112,7 +115,7 @@ class Tile:
     def unpack(self, shape: StateShape, words: Floats, sweeps: int) -> None:
         upload = self.engine.upload
         parts = iter(np.split(words, np.cumsum(shape.sizes), axis=1))
-        self.sweeps, self.failed_at = sweeps, upload(next(parts)[:, 0])
+        self.sweeps, self.failed_at[...] = sweeps, upload(next(parts)[:, 0])
         for step in shape.steps:
             self.chains.counts(step)[...] = upload(next(parts))
         self.state = {

@@ -78,6 +78,10 @@ class Chains:
             self.recording.add(lambda: np.copyto(result, function(*arrays)), arrays, [result])
         return result
 
+    def _copier(self, *arrays: Array) -> "Recording | None":
+        """The recording, if it can move these arrays without Python."""
+        return self.recording if self.recording and self.recording.can_copy(*arrays) else None
+
     def _lasting(self, array: Array) -> Array:
         if self.recording:
             self.recording.allow([array])
@@ -90,12 +94,19 @@ class Chains:
             counts[:, 0] += accepted
             counts[:, 1] += proposed
 
-        self.compute(add, self.counts(step), accepted)
+        counts = self.counts(step)
+        if recording := self._copier(accepted):
+            recording.copy(accepted, counts[:, 0], add=True)
+            recording.copy(self.constant(proposed), counts[:, 1], add=True)
+        else:
+            self.compute(add, counts, accepted)
 
     def recount(self, step: str, counts: Array) -> None:
         """Replaces a step's counts; in place only where a `Replay` may hold their address."""
-        if self.engine.replays:
-            self.compute(np.copyto, self.counts(step), counts)
+        if self.recording:
+            self.recording.copy(counts, self.counts(step))
+        elif self.engine.replays:
+            np.copyto(self.counts(step), counts)
         else:
             self.tallies[step] = counts
 
@@ -123,11 +134,29 @@ class Chains:
         """Joins arrays of (chain, date, few) on their last axis."""
         if len(arrays) == 1:
             return arrays[0]
-        joined = self.engine.side_by_side(*arrays)
-        if self.recording:
-            columns, out = [a.transpose(2, 0, 1) for a in arrays], joined.transpose(2, 0, 1)
-            self.recording.add(lambda: np.concatenate(columns, out=out), arrays, [joined])
+        if not (recording := self._copier(*arrays)):
+            return self.compute(self.engine.side_by_side, *arrays)
+        ends = np.cumsum([array.shape[2] for array in arrays])
+        joined = recording.empty((*arrays[0].shape[:2], ends[-1]))
+        for array, end in zip(arrays, ends, strict=True):
+            recording.copy(array, joined[:, :, end - array.shape[2] : end])
         return joined
+
+    def choose(self, taken: Array, proposal: Array, current: Array) -> Array:
+        """The proposal for each chain whose `taken` is not zero, and for the others the current."""
+        if recording := self._copier(taken, proposal, current):
+            chosen = recording.empty(
+                np.broadcast_shapes(
+                    proposal.shape, current.shape, (self.count, *[1] * (proposal.ndim - 1))
+                )
+            )
+            recording.copy(current, chosen)
+            recording.copy(proposal, chosen, taken)
+            return chosen
+        by_chain = taken.reshape(-1, *[1] * (proposal.ndim - 1))
+        # On the host, in the layout of a recorded choice.
+        settle = self.engine.settle if self.engine.replays else lambda array: array
+        return self.compute(lambda *a: settle(self.xp.where(*a)), by_chain, proposal, current)
 
     def last(self, path: Array) -> Array:
         """(chain, ...) from (chain, date, ...): each chain's own last date."""

@@ -11,7 +11,7 @@ from .chains import Chains
 from .engine import Engine
 from .errors import EngineError
 from .kernel import Array, Kernel
-from .signature import IMPLICIT, Shape, Variant
+from .signature import IMPLICIT, Shape, Variant, element_strides
 
 _FLAGS = (numbers.Integral, type(None))
 _COUNTERS = struct.Struct("=2q")
@@ -25,6 +25,7 @@ class Program:
     launch_bytes: int
     fixed_scratch: int
     scratch_per_date: int
+    entry: int = 0  # the address of a native one's function
 
     def scratch(self, dates: int) -> int:
         return self.fixed_scratch + self.scratch_per_date * (dates + 1)
@@ -43,8 +44,6 @@ class _Plan:
 
 
 class CompiledEngine(Engine):
-    replays = True
-
     def __init__(self) -> None:
         self._programs: dict[tuple[Variant, int], Program] = {}
         self._locks: dict[Variant, threading.Lock] = {}
@@ -92,16 +91,13 @@ class CompiledEngine(Engine):
         for slot, array in zip(plan.slots, arrays + outputs, strict=True):
             addresses[slot] = address(array)
         _, scratch_address, scratch = chains.cache["scratch"]
-        places, block = plan.places.pack(*addresses, scratch_address), chains.block
-
-        def start() -> None:
-            plan.program.start(
-                places + _COUNTERS.pack(chains.sweep, block) + plan.tail, chains.count
-            )
-
-        start()
+        places = plan.places.pack(*addresses, scratch_address)
+        packed = places + _COUNTERS.pack(chains.sweep, chains.block) + plan.tail
+        plan.program.start(packed, chains.count)
         if chains.recording:
-            chains.recording.add(start, arrays, [*outputs, scratch])
+            chains.recording.allow([scratch])
+            by_slot = dict(zip(plan.slots, arrays + outputs, strict=True))
+            chains.recording.launched(plan.program.entry, packed, by_slot, outputs)
         return tuple(outputs) if len(outputs) > 1 else outputs[0]
 
     def _reserve_scratch(self, chains: Chains, size: int) -> None:
@@ -117,7 +113,7 @@ class CompiledEngine(Engine):
         arrays = {name: arguments[name] for name in arguments if name in call.shapes}
         arrays |= {name: self.empty(call.shapes[name]) for name in kernel.returns}
         implicit = {name: getattr(chains, name) for name in IMPLICIT}
-        strides = [s for name in names for s in _strides((arrays | implicit).get(name))]
+        strides = [s for name in names for s in element_strides((arrays | implicit).get(name))]
         places = struct.Struct(f"={len(names) + 1}Q")
         tail = struct.pack(f"={len(strides) + 2}q", chains.count, call.dates, *strides)
         if places.size + _COUNTERS.size + len(tail) != program.launch_bytes:
@@ -133,9 +129,3 @@ class CompiledEngine(Engine):
             places,
             tail,
         )
-
-
-def _strides(array: Array | None) -> list[int]:
-    pairs = [] if array is None else zip(array.shape, array.strides, strict=True)
-    strides = [stride // 8 if size > 1 else 0 for size, stride in pairs]
-    return strides + [0] * (4 - len(strides))

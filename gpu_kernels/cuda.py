@@ -52,7 +52,7 @@ def _order(shape: Shape) -> Literal["C", "F"]:
 class CudaEngine(CompiledEngine):
     name = "cuda"
     tile_chains = 16384
-    threaded = replays = False
+    threaded = False
 
     def __init__(self) -> None:
         super().__init__()

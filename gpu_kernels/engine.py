@@ -55,7 +55,10 @@ class Engine:
     def side_by_side(self, *arrays: Array) -> Array:
         """NumPy's `concatenate` is slow to join short rows, so this copies column by column."""
         columns = [array[:, :, i] for array in arrays for i in range(array.shape[2])]
-        return np.array(columns).transpose(1, 2, 0)
+        joined = np.empty((*columns[0].shape, len(columns)))
+        for i, column in enumerate(columns):
+            joined[:, :, i] = column
+        return joined
 
     def end_sweep(self, state: Mapping[str, Array], failed_at: Array, sweep: int) -> dict[str, Any]:
         """The state, settled. A chain whose squares first overflow gets `sweep` in `failed_at`."""

@@ -1,7 +1,10 @@
 """The native engine: the kernels built for this CPU, with one chain in each SIMD lane."""
 
 import ctypes
+import functools
 import shlex
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,11 +13,24 @@ from .compiler import Compiler
 from .errors import EngineError
 from .kernel import Array
 from .signature import Shape, Variant
-from .source import assemble
+from .source import assemble, standalone
+from .stretch import STEPS, Repeat
 
 # An array's data pointer follows its object header, by NumPy's ABI. Reading it there is eight
 # times faster than `array.ctypes.data`, which would cost small batches a fifth of their speed.
 _Pointer, _DATA_FIELD = ctypes.c_size_t, object.__basicsize__
+
+
+class Steps(NamedTuple):
+    """The functions of cpp/host_steps.cu."""
+
+    copy: Callable[[bytes], None]
+    copy_entry: int
+    repeat: Repeat
+
+
+def _entry(function: Any) -> int:
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
 class NativeEngine(CompiledEngine):
@@ -22,6 +38,7 @@ class NativeEngine(CompiledEngine):
 
     name = "native"
     tile_chains = 64
+    replays = True
 
     def __init__(self, compiler: Compiler | None = None) -> None:
         super().__init__()
@@ -33,20 +50,30 @@ class NativeEngine(CompiledEngine):
     def describe(self) -> str:
         return f"kernels built by {shlex.join(self.compiler.command)}"
 
-    def load(self, variant: Variant) -> Program:
-        path = self.compiler.build(assemble(variant, "host"))
+    def _library(self, source: str) -> ctypes.CDLL:
         try:
-            library = ctypes.CDLL(str(path))
+            return ctypes.CDLL(str(self.compiler.build(source)))
         except OSError as error:
             raise EngineError(
                 f"a built kernel does not load ({error}); set MANYCHAIN_CACHE to a folder "
                 "from which programs may run, or use the numpy engine"
             ) from error
+
+    @functools.cached_property
+    def steps(self) -> Steps:
+        library = self._library(standalone(STEPS))
+        copy, repeat = library.manychain_copy, library.manychain_repeat
+        copy.argtypes, copy.restype = [ctypes.c_char_p], None
+        repeat.argtypes, repeat.restype = [ctypes.c_void_p, *[ctypes.c_longlong] * 2], None
+        return Steps(copy, _entry(copy), repeat)
+
+    def load(self, variant: Variant) -> Program:
+        library = self._library(assemble(variant, "host"))
         facts = (ctypes.c_longlong * 3)()
         library.manychain_describe(facts)
         run = library.manychain_run
         run.argtypes, run.restype = [ctypes.c_char_p], None
-        return Program(lambda packed, _: run(packed), *facts)
+        return Program(lambda packed, _: run(packed), facts[0], facts[1], facts[2], _entry(run))
 
     def empty(self, shape: Shape) -> Array:
         return np.empty(shape)

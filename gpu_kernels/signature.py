@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 Shape = tuple[int, ...]
 
@@ -67,3 +68,10 @@ class Variant:
     def __str__(self) -> str:
         constants = ", ".join(f"{name}={value}" for name, value in self.constants)
         return f"{self.signature.source.removesuffix('.cu')}({constants})"
+
+
+def element_strides(array: Any) -> list[int]:
+    """Four, in doubles, as a kernel takes them: zero along an axis that is broadcast or absent."""
+    pairs = [] if array is None else zip(array.shape, array.strides, strict=True)
+    strides = [stride // 8 if size > 1 else 0 for size, stride in pairs]
+    return strides + [0] * (4 - len(strides))

@@ -39,6 +39,6 @@ def test_work_that_is_not_declared_is_still_done_in_every_sweep(declared):
             state = advance(state)
         return state["sum"]
 
-    found = run(Replay(chains, {}, sweep))
+    found = run(Replay(chains, {}, sweep, np.zeros(3)))
     assert calls == ([1, 2] if declared else list(range(1, 9)))
     np.testing.assert_array_equal(found, run(sweep))

@@ -54,7 +54,7 @@ class Indicators:
         """Whether each chain takes a proposal that is reversible under the mixture's posterior."""
         chains = self._chains
         if not self._exact:
-            return chains.compute(lambda length: length > 0, chains.length)
+            return chains.once("all taken", lambda length: 1.0 * (length > 0), chains.length)
         accepted, log_weight = self._judge(proposal, step)
         self._log_weight = choose(chains, accepted, log_weight, self._log_weight)
         return accepted

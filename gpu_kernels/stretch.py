@@ -1,0 +1,102 @@
+"""Native launches with no Python between them, made in one call, for a few chains at a time.
+
+So an array that only passes from one launch to another needs room for those few chains alone, and
+stays in the CPU's cache.
+"""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .kernel import Array
+from .signature import Signature, Variant, element_strides
+
+STEPS = Variant(Signature("host_steps.cu", {}, {}), frozenset(), (("ARRAYS", 5),))
+_AT_A_TIME = 4
+
+# Makes the steps at an address, given their count and the sweep.
+Repeat = Callable[[int, int, int], None]
+
+
+def owner(array: Array) -> Array:
+    return array.base if isinstance(array.base, np.ndarray) else array
+
+
+@dataclass(frozen=True)
+class Launch:
+    """A kernel's entry point, and the words of its `Launch`, which cpp/arrays.h lays out."""
+
+    entry: int
+    words: NDArray[np.int64]
+    # By the place of each array that is not implicit: its owner's id, and its bytes into that.
+    owners: Mapping[int, tuple[int, int]]
+
+    @classmethod
+    def of(cls, entry: int, words: NDArray[np.int64], arrays: Mapping[int, Array]) -> "Launch":
+        owners = {
+            place: (id(owner(array)), int(words[place]) - owner(array).ctypes.data)
+            for place, array in arrays.items()
+        }
+        return cls(entry, words, owners)
+
+
+def copy_words(arrays: Mapping[int, Array], add: bool, sweep: int) -> NDArray[np.int64]:
+    """For `manychain_copy`. The arrays are, by place: source, target, flags and failed_at."""
+    source, target = arrays[0], arrays[1]
+    addresses, strides = np.zeros(5, np.int64), np.zeros((5, 4), np.int64)
+    for place, array in arrays.items():
+        addresses[place], strides[place] = array.ctypes.data, element_strides(array)
+    strides[4] = [*target.shape, 1, 1, 1][:4]
+    if (
+        source.shape[1:] == target.shape[1:]
+        and source[0].flags.c_contiguous
+        and target[0].flags.c_contiguous
+    ):
+        strides[[0, 1, 4], 1:] = [[1], [1], [math.prod(target.shape[1:])]]
+        strides[4, 1:3] = 1
+    # The longest axis goes last, in the innermost loop.
+    strides[:, 1:] = strides[:, 1 + np.argsort(strides[4, 1:])]
+    return np.concatenate([addresses, [0, sweep, add, len(target), 0], strides.ravel()])
+
+
+class Stretch:
+    def __init__(
+        self,
+        repeat: Repeat,
+        launches: Sequence[Launch],
+        passing: Mapping[int, int],
+        alike: Collection[int],
+    ) -> None:
+        """`passing` has a chain's size in such arrays; `alike` ones are the same for all chains."""
+        self._repeat = repeat
+        self._rooms = {key: np.empty(_AT_A_TIME * size) for key, size in passing.items()}
+        self._words = [self._in_turns(launch, alike) for launch in launches]
+        steps = []
+        for launch, words in zip(launches, self._words, strict=True):
+            starts = words.ctypes.data + words.strides[0] * np.arange(len(words))
+            sweeps = starts + 8 * (words.shape[1] // 5)
+            steps.append(np.column_stack([np.full(len(words), launch.entry), starts, sweeps]))
+        self.steps = np.stack(steps, axis=1).reshape(-1, 3)
+        self._address = self.steps.ctypes.data
+
+    def _in_turns(self, launch: Launch, alike: Collection[int]) -> NDArray[np.int64]:
+        """The launch's words for each few chains."""
+        arrays = len(launch.words) // 5 - 1
+        count = launch.words[arrays + 3]
+        addresses, strides = launch.words[:arrays].copy(), launch.words[arrays + 5 :: 4].copy()
+        for place, (key, offset) in launch.owners.items():
+            if key in self._rooms:
+                addresses[place] = self._rooms[key].ctypes.data + offset
+            if key in self._rooms or key in alike:
+                strides[place] = 0
+        firsts = np.arange(0, count, _AT_A_TIME)
+        words = np.tile(launch.words, (len(firsts), 1))
+        words[:, :arrays] = addresses + 8 * strides * firsts[:, None]
+        words[:, arrays + 3] = np.minimum(_AT_A_TIME, count - firsts)
+        return words
+
+    def __call__(self, sweep: int) -> None:
+        self._repeat(self._address, len(self.steps), sweep)

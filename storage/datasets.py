@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from .tables import read
+from .tables import at_home, read
 
 __all__ = ["germany_annual", "oecd_panel", "us_monthly", "us_quarterly", "world_panel"]
 
@@ -53,6 +53,6 @@ def germany_annual(
 
 def read_named(folder: Path, sources: Sequence[str], **options: Any) -> pd.DataFrame:
     """`read`, where a source that is no file in `folder` may be the name of a bundled set."""
-    bundled = [name for name in sources if name in __all__ and not (folder / name).exists()]
-    paths = [_path(source) if source in bundled else folder / source for source in sources]
+    bundled = [name for name in sources if name in __all__ and not (folder / name).is_file()]
+    paths = [_path(name) if name in bundled else folder / at_home(name) for name in sources]
     return read(paths, **options)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ import pandas as pd
 from .date_columns import DATE_WORDS, whole_dates, word
 from .dates import frequency_name, parse_date, parse_dates
 from .errors import InputError, unknown
-from .numbers import is_missing
+from .numbers import is_missing, is_number
 from .spellings import kind_of
 from .transforms import Request, unit_and_date
 
@@ -47,22 +48,45 @@ def _date_column(table: pd.DataFrame, unit: str | None) -> str:
     )
 
 
-def dated(data: pd.DataFrame | pd.Series, unit: str | None = None) -> pd.DataFrame:
-    """The table sorted and indexed by `date`, or by (`unit`, `date`) if it is a panel."""
+def _are_whole_numbers(values: pd.Index) -> bool:
+    digits = all(str(value).removesuffix(".0").isdigit() for value in values[:20])
+    return digits and not isinstance(values.dtype, pd.PeriodDtype)
+
+
+def _date_level(levels: Sequence[pd.Index], table: pd.DataFrame, unit: str | None) -> Any:
+    """Numbers of units or rows can look like years, so what else shows dates comes before them."""
+    possible = [each for each in levels[::-1] if _looks_dated(each)]
+    possible = [each for each in possible if unit is None or each.name != unit]
+    for level in possible:
+        if word(level.name) in DATE_WORDS or not _are_whole_numbers(level):
+            return level
+    return None if _has_date_column(table) else next(iter(possible), None)
+
+
+def _plain_table(data: pd.DataFrame | pd.Series) -> pd.DataFrame:
     if not isinstance(data, pd.DataFrame | pd.Series):
         raise InputError(f"The data must be a pandas DataFrame, not {type(data).__name__}.")
     table = pd.DataFrame(data).rename(columns=str)
+    if table.columns.nlevels > 1:
+        raise InputError(
+            "The columns have several levels of names; give each series one name, and for a panel "
+            "stack the units into the index."
+        )
     if table.empty:
         raise InputError("The data have no rows or no series.")
     if table.columns.has_duplicates:
         name = table.columns[table.columns.duplicated()][0]
         raise InputError(f"Two columns are called {name!r}; rename one.")
+    return table
+
+
+def dated(data: pd.DataFrame | pd.Series, unit: str | None = None) -> pd.DataFrame:
+    """The table sorted and indexed by `date`, or by (`unit`, `date`) if it is a panel."""
+    table = _plain_table(data)
     levels = [table.index.get_level_values(level) for level in range(table.index.nlevels)]
-    dates = next((level for level in reversed(levels) if _looks_dated(level)), None)
+    dates = _date_level(levels, table, unit)
     others = [level for level in levels if level is not dates]
-    if dates is None or (
-        dates.name is None and dates.dtype.kind == "i" and _has_date_column(table)
-    ):
+    if dates is None:
         dates = table.pop(_date_column(table, unit))
     dated_levels = len(levels) - len(others)
     if kind_of(next(iter(dates))) == "Y" and not isinstance(dates.dtype, pd.PeriodDtype):
@@ -120,6 +144,10 @@ def by_unit(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 
 def _numbers(column: pd.Series) -> pd.Series:
+    if column.dtype.kind == "c":
+        raise InputError(
+            f"{column.name} holds complex numbers; give their real part, if you mean it."
+        )
     if not pd.api.types.is_numeric_dtype(column):
         column = column.astype(object).mask(column.astype(object).map(str).map(is_missing))
     numbers = pd.to_numeric(column, errors="coerce").astype(float)
@@ -140,7 +168,7 @@ def _is_series(column: pd.Series) -> bool:
     if pd.api.types.is_numeric_dtype(dtype):
         return True
     is_time = dtype.kind in "mM" or isinstance(dtype, pd.PeriodDtype)
-    return not is_time and bool(pd.to_numeric(column, errors="coerce").notna().any())
+    return not is_time and any(is_number(str(cell)) for cell in column.dropna().unique())
 
 
 def select(

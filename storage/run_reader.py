@@ -12,15 +12,17 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import h5py
 import pandas as pd
 
-from .dates import parse_dates
+from .dates import DateError, parse_dates
 from .errors import InputError
-from .run_layout import FORMAT_VERSION, format_size
+from .run_layout import BATCH_DIMS, FORMAT_VERSION, Variable, format_size
 from .run_progress import read_progress
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _START_OVER = "Copy it again from where it was written, or repeat the run with --overwrite."
+# h5py has no error of its own, and hands on None for a name or a text that it cannot find.
+_DAMAGE = (OSError, LookupError, RuntimeError, ValueError, TypeError, AttributeError)
 
 
 @contextmanager
@@ -50,7 +52,9 @@ def reading(path: Path) -> Iterator[None]:
         yield
     except PermissionError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}).") from error
-    except (OSError, KeyError, json.JSONDecodeError) as error:
+    except _DAMAGE as error:
+        if isinstance(error, InputError) and not isinstance(error, DateError):
+            raise
         fault = f"is not a run file, or is damaged ({error})"
         if cut := re.search(r"truncated file.*stored_eof = (\d+)", str(error)):
             has, had = format_size(path.stat().st_size), format_size(int(cut[1]))
@@ -72,31 +76,60 @@ class Header:
     draws: int
     recovered: bool
     state_layout: str
+    variables: dict[str, Variable]
+    labels: dict[str, list[str]]
+    spans: list[tuple[str, str]]
+    steps: list[str]
+    families: Any
 
 
 def _values(dataset: h5py.Dataset) -> Any:
     return (dataset.asstr() if h5py.check_string_dtype(dataset.dtype) else dataset)[()]
 
 
+def _members(group: h5py.Group) -> dict[str, Any]:
+    return {name: _values(dataset) for name, dataset in group.items()}
+
+
+def _data(group: h5py.Group) -> pd.DataFrame:
+    stored = _members(group)
+    index = parse_dates(stored["date"]).rename("date")
+    if "unit" in stored:
+        index = pd.MultiIndex.from_arrays([stored["unit"], index], names=["unit", "date"])
+    return pd.DataFrame(stored["observations"], index, list(stored["series"]))
+
+
+def _variables(posterior: h5py.Group) -> dict[str, Variable]:
+    def described(dataset: h5py.Dataset) -> Variable:
+        # HDF5 searches the file for the name of each scale, so those of the batch are passed over.
+        scales = [dataset.dims[axis][0] for axis in range(len(BATCH_DIMS), dataset.ndim)]
+        dims = tuple(scale.name.rpartition("/")[2] for scale in scales)
+        return Variable(dims, dataset.attrs["long_name"], bool(dataset.attrs["summarised"]))
+
+    return {name: described(each) for name, each in posterior.items() if not each.is_scale}
+
+
 def read_header(path: Path) -> Header:
     with open_file(path) as (file, _), reading(path):
-        stored = {name: _values(dataset) for name, dataset in file["data"].items()}
-        index = parse_dates(stored["date"]).rename("date")
-        if "unit" in stored:
-            index = pd.MultiIndex.from_arrays([stored["unit"], index], names=["unit", "date"])
-        cases = pd.DataFrame({name: _values(dataset) for name, dataset in file["cases"].items()})
-        progress = read_progress(file)
+        posterior, stats, progress = file["posterior"], file["sample_stats"], read_progress(file)
+        variables = _variables(posterior)
+        dims = {"date", *(dim for variable in variables.values() for dim in variable.dims)}
         return Header(
-            file.attrs["run_id"],
-            json.loads(file.attrs["settings"]),
-            file.attrs["manychain_version"],
-            file.attrs["engine"],
-            pd.DataFrame(stored["observations"], index, list(stored["series"])),
-            cases.set_index("case"),
-            progress.sweeps,
-            progress.draws,
-            progress.recovered,
-            file["checkpoint"].attrs["layout"],
+            run_id=file.attrs["run_id"],
+            settings=json.loads(file.attrs["settings"]),
+            version=file.attrs["manychain_version"],
+            engine=file.attrs["engine"],
+            data=_data(file["data"]),
+            cases=pd.DataFrame(_members(file["cases"])).set_index("case"),
+            sweeps=progress.sweeps,
+            draws=progress.draws,
+            recovered=progress.recovered,
+            state_layout=file["checkpoint"].attrs["layout"],
+            variables=variables,
+            labels={dim: list(_values(posterior[dim])) for dim in dims},
+            spans=list(zip(_values(stats["first_date"]), _values(stats["last_date"]), strict=True)),
+            steps=list(_values(stats["step"])),
+            families=stats["family"][()] if "family" in stats else None,
         )
 
 
@@ -111,9 +144,10 @@ def open_group(path: Path, group: str) -> "xr.Dataset":
     """A lazy view of a group, with only the draws that are committed."""
     import xarray as xr
 
-    handle = _Handle(path)
-    with h5py.File(handle, "r") as file:
-        draws = read_progress(file).draws
-    handle.seek(0)
-    dataset = xr.open_dataset(handle, group=group, engine="h5netcdf", cache=False)
+    with reading(path):
+        handle = _Handle(path)
+        with h5py.File(handle, "r") as file:
+            draws = read_progress(file).draws
+        handle.seek(0)
+        dataset = xr.open_dataset(handle, group=group, engine="h5netcdf", cache=False)
     return dataset.isel(draw=slice(draws)) if "draw" in dataset.dims else dataset

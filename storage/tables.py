@@ -2,9 +2,8 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -16,7 +15,7 @@ from .reading import suspects
 from .reading.averages import at_own_frequency, averaged, dates_of
 from .reading.catalog import Catalog, Entry, open_tables, unit_names
 from .reading.grid import tidy
-from .reading.options import Options, texts
+from .reading.options import Options, several, texts
 from .reading.values import Reader
 from .transforms import Request
 
@@ -95,14 +94,19 @@ def read(
 
 
 def _paths(files: object) -> list[Path]:
-    several = isinstance(files, Iterable) and not isinstance(files, str | bytes | pd.DataFrame)
-    listed: list[Any] = list(files) if several and isinstance(files, Iterable) else [files]
-    if hasattr(files, "read") or not all(isinstance(f, str | os.PathLike) for f in listed):
+    listed = (
+        [files] if isinstance(files, pd.DataFrame) or hasattr(files, "read") else several(files)
+    )
+    if not all(isinstance(file, str | os.PathLike) for file in listed):
         raise InputError(f"files must be a path or a list of paths, not {type(files).__name__}.")
     if not listed:
         raise InputError("No data file was given.")
-    # Unlike Path.expanduser, this leaves a name such as ~$book.xlsx alone.
-    return list(dict.fromkeys(Path(os.path.expanduser(file)) for file in listed))  # noqa: PTH111
+    return list(dict.fromkeys(map(at_home, listed)))
+
+
+def at_home(file: FilePath) -> Path:
+    """With ~ spelt out. Unlike Path.expanduser, this leaves a name such as ~$book.xlsx alone."""
+    return Path(os.path.expanduser(file))  # noqa: PTH111
 
 
 def _values(

@@ -1,11 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from reading import labelled
 from support import assert_same_draws, quick
 
 import manychain as mc
+from manychain.storage.datasets import read_named
 from manychain.storage.dates import parse_dates
-from manychain.storage.frames import dated
+from manychain.storage.frames import dated, select
 
 PRICES = "date,P,U\n2000Q1,100,4\n2000Q2,101,4.5\n2000Q3,103,.\n2000Q4,104,5\n2001Q1,110,6\n"
 
@@ -92,9 +94,50 @@ def test_a_frame_may_carry_its_dates_in_any_usual_way(short):
         assert_same_draws(quick(mc.TVPVAR(), data), expected)
 
 
-def test_row_numbers_are_not_taken_for_years():
-    table = pd.DataFrame({"date": ["1990Q1", "1990Q2"], "x": [1, 2]}, index=[1500, 1501])
+@pytest.mark.parametrize("name", [None, "row"])
+def test_row_numbers_are_not_taken_for_years(name):
+    table = pd.DataFrame(
+        {"date": ["1990Q1", "1990Q2"], "x": [1, 2]}, pd.Index([1500, 1501], name=name)
+    )
     assert str(dated(table).index[0]) == "1990Q1"
+
+
+@pytest.mark.parametrize("firms", [[1001, 1002], ["1001", "1002"]])
+@pytest.mark.parametrize(
+    ("index", "unit"),
+    [
+        (["year", "firm"], None),
+        (["year", "firm"], "firm"),
+        (["firm", "year"], None),
+        ("firm", "firm"),
+    ],
+)
+def test_numbers_of_units_are_not_taken_for_years(firms, index, unit):
+    table = pd.DataFrame({"year": [2000, 2000, 2001, 2001], "firm": firms * 2, "x": range(4)})
+    found = dated(table.set_index(index), unit)["x"]
+    assert labelled(found) == {"1001 2000": 0, "1001 2001": 2, "1002 2000": 1, "1002 2001": 3}
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({("a", "x"): [1, 2], ("b", "x"): [3, 4]}, "several levels of names"),
+        ({"x": [1j, 2]}, "x holds complex numbers"),
+        ({"x": ["1,5", "2,5"], "y": [1, 2]}, "x is '1,5' at 1990"),
+    ],
+)
+def test_no_series_of_a_frame_is_lost_in_silence(columns, message):
+    with pytest.raises(mc.InputError, match=message):
+        select(dated(pd.DataFrame(columns, [1990, 1991])))
+
+
+def test_a_source_may_be_at_home_and_only_a_file_hides_a_bundled_set(write, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(write(PRICES).parent))
+    assert list(read_named(tmp_path / "specs", ["~/data.csv"])) == ["P", "U"]
+    (tmp_path / "germany_annual").mkdir()
+    assert "avh" in read_named(tmp_path, ["germany_annual"])
+    write(PRICES, "us_monthly")
+    assert list(read_named(tmp_path, ["us_monthly"])) == ["P", "U"]
 
 
 @pytest.mark.parametrize(

@@ -135,6 +135,23 @@ def test_a_file_that_is_cut_short_is_named_and_left_alone(tmp_path, share):
     assert path.read_bytes() == cut
 
 
+@pytest.mark.parametrize("signature", [b"OHDR", b"OCHK", b"GCOL", b"HEAP", b"TREE", b"SNOD"])
+def test_damage_to_hdf5_s_structures_is_named(tmp_path, signature):
+    path = toy(out=tmp_path / "run.h5").path
+    path.write_bytes(path.read_bytes().replace(signature, bytes(4)))
+    with pytest.raises(mc.InputError, match=r"is damaged.*Copy it again"):
+        mc.open(path).posterior.load()
+
+
+@pytest.mark.parametrize("name", ["data/date", "posterior/variable", "sample_stats/step"])
+def test_text_that_is_lost_is_blamed_on_the_file(name):
+    run = toy()
+    with h5py.File(run.path, "r+") as file:
+        file[name][0] = b"\xff" if "date" not in name else ""
+    with pytest.raises(mc.InputError, match=r"is damaged.*Copy it again"):
+        mc.open(run.path)
+
+
 def test_only_the_same_sampler_goes_on_with_a_run():
     run = toy()
     with h5py.File(run.path, "r+") as file:

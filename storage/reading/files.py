@@ -79,7 +79,7 @@ def _unzipped(content: bytes, encoding: str | None) -> list[Grid]:
         # Reading each part proves that it is no larger than it claims.
         parts = ((m.filename, archive.open(m).read(m.file_size + 1)) for m in members)
         if is_workbook:
-            faults = {fault for name, xml in parts for fault in _faults(name, xml)}
+            faults = sorted({fault for name, xml in parts for fault in _faults(name, xml)})
         else:
             tables = {n: part for n, part in parts if _TABLE_NAME.fullmatch(PurePosixPath(n).name)}
     if is_workbook:

@@ -41,10 +41,15 @@ class Options:
         return cls(**options)
 
 
+def several(value: object) -> list[Any]:
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes | dict):
+        return list(value)
+    return [value]
+
+
 def texts(name: str, value: object) -> list[str]:
     """One value or several, as text."""
-    several = isinstance(value, Iterable) and not isinstance(value, str | bytes | dict)
-    listed = list(value) if several and isinstance(value, Iterable) else [value]
+    listed = several(value)
     if any(isinstance(each, Iterable) and not isinstance(each, str) for each in listed):
         raise InputError(f"{name} cannot be {value!r}: it must be text, or a list of texts.")
     return [str(each) for each in listed]

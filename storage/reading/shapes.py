@@ -131,13 +131,8 @@ def shape_of(records: Records, options: Options, name: str, panel: bool) -> Shap
         shape = Shape({name: every[MELTED]}, [name])
     else:
         shape = Shape({n: column for n, column in every.items() if n != unit}, series)
-        shape.notes = [
-            f"{n} is left out, since cells such as {filled[0]!r} are not numbers."
-            for n, cells in columns.items()
-            if n not in numeric and n not in taken and n != unit
-            and (filled := [str(cell) for cell in cells if not is_missing(cell)][:_SAMPLE])
-            and all(map(_DIGITS_FIRST.match, filled))
-        ]  # fmt: skip
+        used = {*numeric, *taken, unit}
+        shape.notes = _notes_of_near_numbers({n: c for n, c in columns.items() if n not in used})
     if units is not None:
         codes = _called(list(labels), (*_UNIT_WORDS, "code"))
         shape.unit_aliases = _aliases(units, [labels[n] for n in codes])
@@ -147,6 +142,15 @@ def shape_of(records: Records, options: Options, name: str, panel: bool) -> Shap
     elif (options.wide and len(shape.default) > 1) or pick_units(options.units, shape.default)[0]:
         return _stacked(shape, name)
     return shape
+
+
+def _notes_of_near_numbers(texts: dict[str, Cells]) -> list[str]:
+    notes = []
+    for name, cells in texts.items():
+        filled = [str(cell) for cell in cells if not is_missing(cell)][:_SAMPLE]
+        if filled and all(map(_DIGITS_FIRST.match, filled)):
+            notes.append(f"{name} is left out, since cells such as {filled[0]!r} are not numbers.")
+    return notes
 
 
 def _separates(labels: Cells, *keys: Cells | None) -> bool:

@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Tests run side by side, and a BLAS that spins on every core would starve them.
@@ -7,7 +8,21 @@ import pytest
 from support import DATA, quick
 
 import manychain as mc
+from manychain.experiments import labelled
 from manychain.gpu_kernels.selection import open_engine
+
+
+def pytest_collection_finish():
+    """Spares each full collection of garbage a walk through all the libraries."""
+    gc.freeze()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def few_diagnostics():
+    """A large result has R-hat for its most suspect parts, which takes longer than all the rest."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(labelled, "_MOST_DIAGNOSED", 12)
+        yield
 
 
 @pytest.fixture(params=["numpy", "native", pytest.param("cuda", marks=pytest.mark.gpu)])

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import manychain as mc
-from manychain.experiments import experiment
+from manychain.experiments import experiment, figures, pages
 from manychain.gpu_kernels.chains import Chains, streams
 
 DATA = Path(__file__).with_name("data")
@@ -46,6 +46,7 @@ def z_scores(samples, expected):
 def assert_same_draws(run, other):
     found, expected = run.posterior, other.posterior
     assert set(found) == set(expected)
+    assert any(np.isfinite(draws).any() for draws in found.values()), "NaN would equal NaN"
     for name, draws in found.items():
         np.testing.assert_array_equal(draws, expected[name], err_msg=name)
 
@@ -56,7 +57,19 @@ def manychain(*arguments, **options):
     )
 
 
+def rough_figures(monkeypatch):
+    """Every part of a figure is drawn, but small and without the passes that arrange them."""
+
+    def unarranged(figure):
+        figure.set_layout_engine("none")
+        figure.set_size_inches(3, 2)
+        return figures.png(figure)
+
+    monkeypatch.setattr(pages, "png", unarranged)
+
+
 def tiny_schedules(monkeypatch):
-    """Makes --quick runs only long enough to fill every table."""
+    """Makes --quick runs only long enough to fill every table, and their figures rough."""
+    rough_figures(monkeypatch)
     tiny = {"chains": 2, "burn": 4, "draws": 10, "thin": 1}
     monkeypatch.setattr(experiment, "rough", lambda schedule: schedule.replace(**tiny))

@@ -1,4 +1,4 @@
-"""Every CUDA kernel through real NVRTC and under the sanitizers, in pieces to run side by side."""
+"""Every CUDA kernel through real NVRTC and under the sanitizers."""
 
 import os
 import re
@@ -6,13 +6,15 @@ import subprocess
 import sys
 
 import pytest
-from device_double.sanitized import PIECES
 from support import ROOT
 
 from manychain import doctor
 from manychain.engine.checks import cuda_variants
 from manychain.gpu_kernels import nvrtc
+from manychain.gpu_kernels.exercises import exercises
+from manychain.gpu_kernels.extremes import extremes
 
+# Workers share the builds out among themselves in pieces.
 NVRTC_PIECES = 6
 
 
@@ -70,10 +72,10 @@ def test_doctor_s_table_tells_variants_apart(monkeypatch, capsys):
     assert re.search(r" 32 +\d+ +0 +0 +720 +\d+%  cholesky\(M=12", capsys.readouterr().out)
 
 
-def sanitized(sanitizer, piece):
+def sanitized(sanitizer, *planted):
     name = {"address": "libasan.so", "thread": "libtsan.so"}[sanitizer]
     runtime = subprocess.check_output(["g++", f"-print-file-name={name}"], text=True).strip()
-    command = [sys.executable, "-m", "device_double.sanitized", sanitizer, str(piece)]
+    command = [sys.executable, "-m", "device_double.sanitized", sanitizer, *planted]
     environment = {
         **os.environ,
         "PYTHONPATH": os.pathsep.join([str(ROOT / "tests"), *sys.path]),
@@ -87,12 +89,11 @@ def sanitized(sanitizer, piece):
     )
 
 
-@pytest.mark.parametrize("piece", range(PIECES))
 @pytest.mark.parametrize("sanitizer", ["address", "thread"])
-def test_the_kernels_are_clean_under_a_sanitizer(sanitizer, piece):
-    result = sanitized(sanitizer, piece)
+def test_the_kernels_are_clean_under_a_sanitizer_and_agree_with_numpy(sanitizer):
+    result = sanitized(sanitizer)
     assert result.returncode == 0, result.stderr[-3000:]
-    assert "checks ran" in result.stdout
+    assert result.stdout == f"{len(exercises()) + len(extremes())} checks ran\n"
 
 
 @pytest.mark.parametrize(

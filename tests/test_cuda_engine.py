@@ -9,12 +9,13 @@ from support import assert_same_draws, quick
 import manychain as mc
 from manychain import doctor
 from manychain.engine import benchmark, loop, models
-from manychain.engine.checks import TOLERANCE, checks, disagreement, extreme_checks
+from manychain.engine.checks import TOLERANCE, disagreement, extreme_checks, model_checks
 from manychain.engine.tile import Tile
 from manychain.gpu_kernels import cuda, selection
 from manychain.gpu_kernels.engine import NumpyEngine
+from manychain.gpu_kernels.extremes import extremes
 
-CHECKS = checks() | extreme_checks()
+CHECKS = model_checks() | extreme_checks()
 (LARGE,) = (run for name, run in CHECKS.items() if "110 states" in name)
 SMALL = mc.TVPVAR(preset="bvarsv", lags=1)
 
@@ -25,8 +26,9 @@ def double():
         yield engine
 
 
-@pytest.mark.parametrize("name", CHECKS)
-def test_every_primitive_and_model_agrees_with_numpy(double, name):
+@pytest.mark.parametrize("name", sorted(CHECKS.keys() - {each.name for each in extremes()}))
+def test_every_model_agrees_with_numpy(double, name):
+    """The primitives and the extremes are compared under the sanitizers, in test_cuda_builds.py."""
     assert disagreement(CHECKS[name](double), CHECKS[name](NumpyEngine())) < TOLERANCE
 
 

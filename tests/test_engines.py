@@ -19,7 +19,9 @@ SOURCE = 'extern "C" int answer() { return 42; }'
 @pytest.mark.parametrize("name", checks())
 def test_a_compiled_engine_agrees_with_numpy(compiled, name):
     run = checks()[name]
-    assert disagreement(run(selection.open_engine(compiled)), run(NumpyEngine())) < TOLERANCE
+    expected = run(NumpyEngine())
+    assert np.isfinite(expected[0]).any(), "NaN would agree with NaN"
+    assert disagreement(run(selection.open_engine(compiled)), expected) < TOLERANCE
 
 
 @pytest.mark.parametrize("name", model_checks())

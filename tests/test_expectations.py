@@ -6,7 +6,7 @@ from statsmodels.tsa.api import VAR
 from support import quick, tiny_schedules, z_scores
 
 import manychain as mc
-from manychain.experiments import figures, jackknife, pages
+from manychain.experiments import jackknife
 from manychain.experiments.draws import Sample
 from manychain.experiments.structural.inquiry import Inquiry
 from manychain.experiments.studies import expectations, run_studies
@@ -57,13 +57,7 @@ def study(folder, files):
 
 @pytest.fixture
 def cheap(monkeypatch):
-    def without_layout(figure):
-        figure.set_layout_engine("none")
-        figure.set_size_inches(3, 2)
-        return figures.png(figure)
-
     tiny_schedules(monkeypatch)
-    monkeypatch.setattr(pages, "png", without_layout)
     monkeypatch.setattr(readings, "_QUICK_STEP", 40)
     monkeypatch.setattr(expectations, "_LAMBDAS", (0.0001, 0.001))
     monkeypatch.setattr(expectations, "_DELAYS", {"calendar quarters": 0})

@@ -3,7 +3,7 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
-from support import DATA, assert_same_draws, manychain
+from support import DATA, assert_same_draws, manychain, rough_figures
 
 import manychain as mc
 from manychain.engine.loop import Loop
@@ -57,7 +57,8 @@ def spec(tmp_path):
     return write
 
 
-def test_every_kind_of_result_has_a_table_and_a_figure(spec, tmp_path):
+def test_every_kind_of_result_has_a_table_and_a_figure(spec, tmp_path, monkeypatch):
+    rough_figures(monkeypatch)
     kinds = {
         "irf": 'size = 1\nidentify = { signs = { up = { tbill = { 0 = "+", 2 = "+" } } } }',
         "history": 'shock = "policy"\nidentify = { recursive = { policy = "tbill" } }',
@@ -169,7 +170,10 @@ def test_runs_in_separate_processes_have_the_same_draws_and_errors(short, tmp_pa
         experiment.sample_together(requests | {"bad": make_request(mc.TVPVAR(), short.iloc[:9])})
 
 
-def test_a_lone_run_needs_no_sections_and_quick_runs_say_that_they_are_rough(spec, tmp_path):
+def test_a_lone_run_needs_no_sections_and_quick_runs_say_that_they_are_rough(
+    spec, tmp_path, monkeypatch
+):
+    rough_figures(monkeypatch)
     page = run_spec(spec(RUN), tmp_path / "out", quick=True, progress=False)
     assert "every figure is rough" in page.read_text()
     assert (tmp_path / "out" / "tables" / "run.csv").exists()

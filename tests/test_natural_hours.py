@@ -109,7 +109,7 @@ def test_the_study_runs_what_its_files_allow(
     given = {key: path for key, path in files.items() if key not in list(files)[lacking]}
     out = tmp_path / "out"
     with pytest.warns(mc.ConvergenceWarning):
-        (report,) = run_studies("natural-hours", out, given, quick=True, progress=False)
+        (report,) = run_studies("natural-hours", out, given, quick=True, threads=1, progress=False)
     comparison = pd.read_csv(out / "comparison.csv")
     absent = comparison["estimate"].isna()
     assert set(comparison["table"][absent]) == absent_tables

@@ -11,7 +11,7 @@ from toys import ANY_DATA, Autoregression
 
 import manychain as mc
 from manychain.experiments import draws as streaming
-from manychain.experiments import posterior
+from manychain.experiments import labelled, posterior
 from manychain.experiments.statistics import describe, verdict
 
 pytestmark = pytest.mark.filterwarnings("ignore::manychain.ConvergenceWarning")
@@ -65,6 +65,7 @@ def test_streaming_in_small_pieces_changes_nothing(grid_run, monkeypatch):
             "tbill", horizon=2
         )
 
+    monkeypatch.setattr(labelled, "_MOST_DIAGNOSED", 400)
     table, responses = results()
     monkeypatch.setattr(streaming, "GATHERED_VALUES", 250)
     monkeypatch.setattr(streaming, "BLOCK_VALUES", 70)

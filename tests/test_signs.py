@@ -100,7 +100,7 @@ def test_signs_hold_at_their_horizons_and_the_rest_is_other_shocks(grid_run, sho
 def test_when_nothing_is_accepted_the_binding_restriction_is_named(short):
     # Series that move as one cannot be moved apart.
     noise = np.random.default_rng(0).normal(size=len(short))
-    data = short.assign(twin=short["tbill"] + 1e-6 * noise)
+    data = short[["inflation", "tbill"]].assign(twin=short["tbill"] + 1e-6 * noise)
     run = quick(mc.TVPVAR(lags=1, k_s=1e-4, k_q=1e-4), data)
     effects = {"demand": {"tbill": "+", "inflation": "+"}, "odd": {"tbill": "+", "twin": "-"}}
     with pytest.raises(mc.InputError, match=r"binds is that of the odd shock on (tbill|twin) \("):

@@ -11,7 +11,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::manychain.ConvergenceWarning")
 
 
 def study(out, **files):
-    run_studies("spurious-demographics", out, files, quick=True, progress=False)
+    run_studies("spurious-demographics", out, files, quick=True, threads=1, progress=False)
     return pd.read_csv(out / "comparison.csv").set_index(["table", "quantity"])
 
 

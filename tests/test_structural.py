@@ -12,6 +12,7 @@ from support import quick
 
 import manychain as mc
 from manychain.experiments import draws as streaming
+from manychain.experiments import labelled
 
 pytestmark = pytest.mark.filterwarnings("ignore::manychain.ConvergenceWarning")
 
@@ -60,6 +61,18 @@ def test_responses_and_shares(grid_run):
     found = grid_run.fevd("unemployment", dates=DATE, horizon=6)
     assert found["upper"].dims == ("case", "date", "variable", "horizon")
     assert_mean(found, variances[:, 1] / variances.sum(axis=1), "median")
+
+
+def test_a_large_result_has_r_hat_for_the_parts_on_which_chains_disagree_most(
+    grid_run, monkeypatch
+):
+    few = grid_run.irf("inflation", horizon=9, where=LAST).to_dataframe()
+    monkeypatch.setattr(labelled, "_MOST_DIAGNOSED", 30)
+    every = grid_run.irf("inflation", horizon=9, where=LAST).to_dataframe()
+    judged = few["r_hat"].notna()
+    assert (judged.sum(), every["r_hat"].count(), few["mcse"].count()) == (12, 30, 30)
+    np.testing.assert_allclose(few["r_hat"][judged], every["r_hat"][judged])
+    assert every["r_hat"][judged].mean() > every["r_hat"][~judged].mean()
 
 
 def test_responses_summed_sized_and_differenced(grid_run):

@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 SERIES := --series inflation=PCECTPI:dlog400 --series UNRATE --series FEDFUNDS
 
-.PHONY: demo test lint benchmark install
+.PHONY: demo test lint pytest benchmark install tools
 
 $(BIN)/pip:
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv --upgrade-deps .venv
 
 # Strict mode links each file into one tree, which is the layout that mypy needs.
-INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
+INSTALL := PYTHONWARNINGS=ignore $(BIN)/pip install --quiet --no-compile \
+	--config-settings editable_mode=strict --editable
+# Most installed modules are never imported. The others are compiled at first use, and kept.
+unexport PYTHONDONTWRITEBYTECODE
 
 install: $(BIN)/pip
 	$(INSTALL) .
@@ -22,14 +25,18 @@ demo: install
 		--out demo/countries.h5 --overwrite
 	$(BIN)/manychain report demo/countries.h5
 
-lint: $(BIN)/pip
+tools: $(BIN)/pip
 	$(INSTALL) '.[test]'
+
+lint: tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p manychain
 
-test: lint
+pytest: tools
 	$(BIN)/pytest -n auto --dist worksteal --durations 10
+
+test: lint pytest
 
 benchmark: install
 	$(BIN)/python benchmarks/run.py

@@ -56,6 +56,8 @@ _HOMES = {
     "resume": "experiments.launch:resume",
     "sample": "experiments.launch:sample",
 }
+# A star import must not hide Python's own `open`.
+__all__ = [name for name in _HOMES if name != "open"]
 
 
 def __getattr__(name: str) -> Any:

@@ -4,25 +4,16 @@ import functools
 import signal
 import sys
 import warnings
-from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
 
 import click
 
-from .data_commands import data_options, show_data
-from .forecast_commands import evaluate, forecast
+from .data_commands import show_data
 from .gpu_kernels.errors import EngineError
-from .options import BAND, CSV, RUN
+from .result_commands import evaluate, forecast, report, summary
+from .sampling_commands import fit, resume, run, study
 from .storage.errors import InputError
 from .storage.printable import printable
-
-_ENGINES = click.Choice(["auto", "cuda", "native", "numpy"])
-_ENGINE = click.option("--engine", type=_ENGINES, default="auto", show_default=True)
-_THREADS = click.option("--threads", type=int, help="CPU threads.  [default: all cores]")
-_SCHEDULER = click.option("--scheduler", metavar="ADDRESS", help="Sample on this Dask cluster.")
-_QUICK = click.option("--quick", is_flag=True, help="Short runs, and so rough figures.")
-_QUIET = click.option("--quiet", is_flag=True, help="Show no plan and no progress.")
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -31,171 +22,8 @@ def commands() -> None:
     """Many-chain Bayesian samplers for models of structural change."""
 
 
-for _command in (show_data, forecast, evaluate):
+for _command in (fit, resume, run, study, show_data, summary, forecast, evaluate, report):
     commands.add_command(_command)
-
-
-def _target(command: Callable[..., Any]) -> Callable[..., Any]:
-    bound = "The bound on a chain's work for that.  [default: ten times the schedule]"
-    for option in [
-        click.option("--max-sweeps", type=int, help=bound),
-        click.option("--ess", type=float, help="Sample on until bulk ESS is at least this."),
-        click.option("--r-hat", type=float, help="Sample on until R-hat is at most this."),
-    ]:
-        command = option(command)
-    return command
-
-
-def _pairs(option: str, texts: Sequence[str]) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    for text in texts:
-        key, equals, value = (part.strip() for part in text.partition("="))
-        if not equals or not key:
-            raise InputError(f"{option} {text} must have the form KEY=VALUE.")
-        if key in pairs:
-            raise InputError(f"{option} gives {key} twice; give it once.")
-        pairs[key] = value
-    return pairs
-
-
-def _commas(text: str) -> list[str]:
-    return [part.strip() for part in text.split(",") if part.strip()]
-
-
-@commands.command()
-@click.argument("model")
-@click.option("--out", required=True, type=click.Path(path_type=Path), metavar="RUN.h5")
-@data_options
-@click.option("--covariates", metavar="A,B", help="For models that take covariates.")
-@click.option("--set", "settings", multiple=True, metavar="KEY=VALUE",
-              help="Repeatable; `manychain models` lists the keys.")  # fmt: skip
-@click.option("--sweep", multiple=True, metavar="KEY=V1,V2", help="Repeatable; cases multiply.")
-@click.option("--windows", metavar="FIRST:LAST:STEP", help="Recursive sample ends.")
-@click.option("--chains", type=int, help="Chains for each case.")
-@click.option("--burn", type=int, help="Sweeps before the first that counts.")
-@click.option("--draws", type=int, help="Draws kept for each chain.")
-@click.option("--thin", type=int, help="Sweeps for each kept draw.")
-@click.option("--seed", type=int, default=0, show_default=True)
-@click.option("--parents", type=int, help="Burn in only so many chains, and fork them.")
-@click.option("--discard", type=int,
-              help="Sweeps after the burn-in.  [default: 0; burn / 4 after a fork]")  # fmt: skip
-@_target
-@click.option("--keep", metavar="A,B", help="Posterior variables to store.  [default: all]")
-@_ENGINE
-@_THREADS
-@_SCHEDULER
-@click.option("--overwrite", is_flag=True, help="Replace the run file if it exists.")
-@_QUIET
-def fit(
-    model: str,
-    covariates: str | None,
-    settings: Sequence[str],
-    sweep: Sequence[str],
-    keep: str | None,
-    quiet: bool,
-    **options: Any,
-) -> None:
-    """Sample MODEL on DATA: files, or a bundled set such as us_quarterly."""
-    from .experiments.launch import sample
-    from .experiments.source import Source
-    from .terminal import show_outcome
-
-    fixed: dict[str, Any] = _pairs("--set", settings)
-    grid = {key: _commas(values) for key, values in _pairs("--sweep", sweep).items()}
-    if covariates is not None:
-        fixed["covariates"] = covariates
-    reading = {name: options.pop(name) for name in Source.model_fields.keys() & options.keys()}
-    source = Source(model=model, set=fixed, sweep=grid, **reading)
-    result = sample(
-        *source.load(Path()),
-        sweep=grid,
-        keep=None if keep is None else _commas(keep),
-        progress=not quiet,
-        **options,
-    )
-    show_outcome(result, quiet)
-
-
-_FOLDER = click.option("--out", required=True, type=click.Path(path_type=Path), metavar="DIR")
-
-
-@commands.command()
-@click.argument("spec", metavar="SPEC.toml", type=click.Path(path_type=Path))
-@_FOLDER
-@_QUICK
-@_ENGINE
-@_THREADS
-@_SCHEDULER
-@_QUIET
-def run(spec: Path, out: Path, quiet: bool, **options: Any) -> None:
-    """Carry out the runs, tables and figures that a file describes."""
-    from .experiments.spec import run_spec
-
-    click.echo(run_spec(spec, out, progress=not quiet, **options))
-
-
-@commands.command()
-@click.argument("name", metavar="NAME|all")
-@_FOLDER
-@_QUICK
-@click.option("--data", multiple=True, metavar="KEY=PATH", help="Repeatable; optional files.")
-@_ENGINE
-@_THREADS
-@_SCHEDULER
-@_QUIET
-def study(name: str, out: Path, data: Sequence[str], quiet: bool, **options: Any) -> None:
-    """Reproduce a paper: its tables and figures, beside the published ones."""
-    from .experiments.studies import run_studies
-
-    files = {key: Path(path) for key, path in _pairs("--data", data).items()}
-    for page in run_studies(name, out, files, progress=not quiet, **options):
-        click.echo(page)
-
-
-@commands.command()
-@RUN
-@click.option("--draws", type=int, help="Extend each chain to so many draws.")
-@_target
-@click.option("--engine", type=_ENGINES, help="[default: the one that began the run]")
-@_THREADS
-@_SCHEDULER
-@_QUIET
-def resume(path: Path, quiet: bool, **options: Any) -> None:
-    """Finish an interrupted run, or extend one."""
-    from .experiments import launch
-    from .terminal import show_outcome
-
-    show_outcome(launch.resume(path, progress=not quiet, **options), quiet)
-
-
-@commands.command()
-@RUN
-@click.option("--variables", metavar="A,B", help="Posterior variables.  [default: the main ones]")
-@click.option("--dates", metavar="D1,D2|all", help="[default: five across each sample]")
-@BAND
-@CSV
-def summary(path: Path, variables: str | None, dates: str | None, band: float, csv: bool) -> None:
-    """Print means, bands, R-hat and ESS."""
-    from .experiments.run import Run
-    from .terminal import show_result
-
-    table = Run(path).summary(
-        _commas(variables) if variables else None,
-        dates=_commas(dates) if dates and dates != "all" else dates,
-        band=band,
-    )
-    show_result(table, csv)
-
-
-@commands.command()
-@RUN
-@click.option("--out", type=click.Path(path_type=Path), help="[default: RUN.html]")
-@click.option("--overwrite", is_flag=True, help="Replace a file that is not a report.")
-def report(path: Path, out: Path | None, overwrite: bool) -> None:
-    """Write a self-contained HTML page on a run."""
-    from .experiments.run import Run
-
-    click.echo(Run(path).report(out, overwrite=overwrite))
 
 
 @commands.command()

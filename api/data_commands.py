@@ -1,12 +1,14 @@
 """The command line's options for reading data, and the command that shows what they read."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
-_OPTIONS = [
+from .options import together
+
+# Each option is named for the field of `Reading` that it fills.
+DATA = together(
     click.argument("data", nargs=-1, required=True),
     click.option("--series", multiple=True, metavar="NAME[=COLUMN:TRANSFORM]",
                  help="Repeatable.  [default: every numeric column]"),
@@ -28,18 +30,11 @@ _OPTIONS = [
     click.option("--dayfirst/--no-dayfirst", default=None, help="Whether 1/7/1981 is in July."),
     click.option("--decimal", metavar=".|,", help="The decimal mark, if 1,234 leaves it open."),
     click.option("--encoding", metavar="NAME", help="Of text that is not Unicode, such as cp1251."),
-]  # fmt: skip
-
-
-def data_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Each option is named for the field of `Reading` that it fills."""
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
+)  # fmt: skip
 
 
 @click.command("data")
-@data_options
+@DATA
 @click.option("--csv", is_flag=True, help="Print the clean table, at full precision.")
 def show_data(csv: bool, **options: Any) -> None:
     """Show what is read from DATA: files, or a bundled set."""

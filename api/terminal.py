@@ -2,7 +2,7 @@
 
 import io
 import sys
-from typing import TYPE_CHECKING
+from pathlib import Path
 
 import click
 import pandas as pd
@@ -12,9 +12,6 @@ from .experiments.exports import write_csv
 from .experiments.formats import format_cell
 from .storage.errors import InputError, unknown
 from .storage.printable import printable
-
-if TYPE_CHECKING:
-    from .experiments.run import Run
 
 
 def show_table(table: pd.DataFrame) -> None:
@@ -37,10 +34,14 @@ def show_result(table: pd.DataFrame, csv: bool) -> None:
         show_table(table.drop(columns="case", errors="ignore"))
 
 
-def show_outcome(run: "Run", quiet: bool) -> None:
+def show_outcome(path: Path, quiet: bool) -> None:
     """Warns if the run has not converged, whether or not it is `quiet`."""
-    table = run._analysis.glance()
-    run._warn(run._analysis.concerns(table))
+    from .experiments.analysis import Analysis
+    from .experiments.statistics import warn
+
+    run = Analysis(path)
+    table = run.glance()
+    warn(run.concerns(table))
     if table.empty:
         raise InputError(f"{run.path} holds no posterior: the chains failed, or no draw is stable.")
     if quiet:

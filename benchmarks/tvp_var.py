@@ -116,5 +116,6 @@ def memory(_: Yardstick) -> None:
 if __name__ == "__main__":
     schedule = {"chains": 4096, "burn": 0, "draws": int(sys.argv[2]), "thin": 1}
     run = mc.sample(mc.TVPVAR(), mc.read(FILE), out=sys.argv[1], progress=False, **schedule)
-    run._analysis.summary("residual_sd", None, None, 0.9)
+    with warnings.catch_warnings(action="ignore", category=mc.ConvergenceWarning):
+        run.summary("residual_sd")
     print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)

@@ -1,59 +1,53 @@
-"""Statistics of a run, by case. `Run` is its public face, and adds the warnings."""
+"""A run as reports and studies see it. `Run` is its public face, and adds the warnings."""
 
 import dataclasses
 import functools
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..engine.cases import Case, axis_label, case_makers
+from ..engine import models  # noqa: F401  (registers the models that a file may name)
+from ..engine.cases import Case, case_makers, case_name
 from ..engine.model import MODELS
 from ..engine.plan import Request
-from ..storage.dates import parse_date, parse_dates
-from ..storage.errors import InputError, unknown
+from ..storage.errors import InputError
 from ..storage.printable import printable
 from ..storage.run_layout import FINAL
-from ..storage.run_reader import open_file, read_header, reading
+from ..storage.run_reader import open_file, open_group, read_header, reading
+from .arguments import Dates, Names, Where, check_band, listed
 from .draws import CaseDraws, Derivation, Measured, Sample
 from .families import largest_nested_r_hat
 from .health import health
 from .model_draws import ModelDraws
 from .posterior import Indices, Posterior
+from .selection import date_chooser, select_cases
 from .statistics import (
     DIAGNOSTICS,
     ERRORS_ONLY,
     MOMENTS,
     NESTED_LIMIT,
-    check_band,
     describe,
     unconverged,
     verdict,
 )
-from .summary import KEYS, row_names, spread_dates, summarise
-
-Dates: TypeAlias = Iterable[Any] | str | int | pd.Period | None
-Names = Iterable[str] | str | None
-Where = Mapping[str, Any] | None
+from .summary import KEYS, row_names, summarise
 
 _SUMMARY_DATES = 5
 _MOST_GLANCED, _MOST_GLANCED_CASES = 200, 16
 
 
-def listed(values: Any) -> list[Any]:
-    return (
-        list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-    )
-
-
 class Analysis:
     def __init__(self, path: Path, skipped: int = 0) -> None:
+        """Statistics leave out the first `skipped` draws of each chain."""
         self.path, self.header, self._skipped = path, read_header(path), skipped
+        self.settings, self.data = self.header.settings, self.header.data
+        self.cases: pd.DataFrame = self.header.cases
 
     @contextmanager
     def open(self) -> Iterator[Posterior]:
@@ -66,12 +60,30 @@ class Analysis:
                     f"{self.path} now holds another run; open it again to see that one."
                 )
             # The run may have been extended since.
-            self.header.settings.update(settings)
+            self.settings.update(settings)
             yield posterior
+
+    @property
+    def draws(self) -> int:
+        with self.open() as posterior:
+            return posterior.draws
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        draws = self.draws
+        return self.by_case(open_group(self.path, "posterior").isel(draw=slice(draws)))
+
+    @property
+    def sample_stats(self) -> xr.Dataset:
+        with self.open(), open_group(self.path, "sample_stats") as stats:
+            return self.by_case(stats.load())
+
+    def name(self, case: int) -> str:
+        return case_name(self.cases.loc[[case]].to_dict("index")[case])
 
     def headline(self) -> list[str]:
         """The model's main variables that this run holds, for a quick check of convergence."""
-        model = MODELS.get(self.header.settings["model"])
+        model = MODELS.get(self.settings["model"])
         with self.open() as posterior:
             return [
                 name
@@ -93,49 +105,24 @@ class Analysis:
         return self._with_limit(both.sort_values("case", kind="stable", ignore_index=True))
 
     def by_case(self, dataset: xr.Dataset) -> xr.Dataset:
-        cases = self.header.cases.loc[dataset["case"].to_numpy()]
+        cases = self.cases.loc[dataset["case"].to_numpy()]
         # A swept setting may share its name with a posterior variable.
         axes = {n: ("case", np.array(c.tolist())) for n, c in cases.items() if n not in dataset}
         return dataset.assign_coords(axes)
 
     def select(self, where: Where) -> list[int]:
-        if not isinstance(where, Mapping | None):
-            raise InputError(
-                f'where cannot be {where!r}: it maps batch axes to values, as in {{"k_q": 0.01}}.'
-            )
-        cases = self.header.cases
-        for axis, values in (where or {}).items():
-            if axis not in cases:
-                raise unknown("batch axis", axis, cases.columns)
-            known = self.header.cases[axis]
-            wanted = [axis_label(value, known.dtype.kind in "fi") for value in listed(values)]
-            if not wanted:
-                raise InputError(f"where gives {axis} no value; give at least one.")
-            for value in wanted:
-                if not (known == value).any():
-                    raise unknown(axis, value, known.unique())
-            cases = cases[cases[axis].isin(wanted)]
-        return list(cases.index)
+        return select_cases(self.header, where)
 
-    def dates(self, draws: CaseDraws, dates: Dates, default_count: int) -> list[str]:
-        own = draws.dates()
-        if dates is None:
-            return spread_dates(own, default_count)
-        if isinstance(dates, str) and dates == "all":
-            return own
-        wanted = set(self._parse_dates(draws.posterior, dates))
-        return [date for date in own if date in wanted]
-
-    @staticmethod
-    def _parse_dates(posterior: Posterior, dates: Dates) -> list[str]:
-        known = parse_dates(posterior.labels["date"])
-        spans = [(d, parse_date(d, known), parse_date(d, known, last=True)) for d in listed(dates)]
-        for date, first, last in spans:
-            if last < known[0] or first > known[-1]:
-                raise InputError(
-                    f"{date} is outside the estimated dates, {known[0]} to {known[-1]}."
-                )
-        return [str(d) for d in known if any(first <= d <= last for _, first, last in spans)]
+    def dates_by_case(
+        self, posterior: Posterior, where: Where, dates: Dates
+    ) -> dict[CaseDraws, list[str]]:
+        """The chosen cases, each with those of `dates` that it has: by default its last."""
+        cases = [CaseDraws(posterior, case) for case in self.select(where)]
+        choose = date_chooser(posterior.labels["date"], dates, 1)
+        wanted = {draws: choose(draws.dates()) for draws in cases}
+        if not any(wanted.values()):
+            raise InputError(f"None of these cases reaches {dates}; choose other dates.")
+        return wanted
 
     def summary(
         self,
@@ -161,10 +148,10 @@ class Analysis:
             usual = [name for name, variable in posterior.variables.items() if variable.summarised]
             names = (usual or list(posterior.variables)) if variables is None else listed(variables)
             posterior.require(names)
+            choose = date_chooser(posterior.labels["date"], dates, _SUMMARY_DATES)
             for case in cases:
                 draws = CaseDraws(posterior, case)
-                own = self.dates(draws, dates, _SUMMARY_DATES)
-                tables[case] = summarise(draws, names, own, band, diagnose)
+                tables[case] = summarise(draws, names, choose(draws.dates()), band, diagnose)
         return self._with_axes(tables)
 
     def case(self, number: int) -> Case:
@@ -173,7 +160,7 @@ class Analysis:
 
     @functools.cached_property
     def _cases(self) -> Callable[[int], Case]:
-        request = Request.restore(self.header.settings, self.header.data)
+        request = Request.restore(self.settings, self.data)
         makers = case_makers(request.model, request.data, request.grid, request.windows)
         return functools.lru_cache(64)(lambda number: makers[number]())
 
@@ -186,12 +173,11 @@ class Analysis:
 
     def some_draws(self, posterior: Posterior, case: int, most: int) -> ModelDraws:
         draws = CaseDraws(posterior, case)
-        return self._seen_by_model(
-            draws, *draws.pairs(draws.places[:: -(-len(draws.places) // most)])
-        )
+        draws.thin(most)
+        return self._seen_by_model(draws, *draws.pairs(draws.places))
 
     def _seen_by_model(self, draws: CaseDraws, chains: Indices, numbers: Indices) -> ModelDraws:
-        seed = self.header.settings["seed"]
+        seed = self.settings["seed"]
         return ModelDraws(draws.posterior, draws.case, self.case(draws.case), seed, chains, numbers)
 
     def sample(self, case: int, measure: Callable[[ModelDraws], Measured]) -> Sample:
@@ -249,26 +235,26 @@ class Analysis:
     def _with_axes(self, tables: Mapping[int, pd.DataFrame]) -> pd.DataFrame:
         filled = {case: table for case, table in tables.items() if len(table)}
         if not filled:
-            return pd.DataFrame(columns=["case", *self.header.cases, *KEYS, *MOMENTS, *DIAGNOSTICS])
+            return pd.DataFrame(columns=["case", *self.cases, *KEYS, *MOMENTS, *DIAGNOSTICS])
         table = pd.concat(filled.values(), ignore_index=True).drop(columns="case", errors="ignore")
         cases = np.repeat(list(filled), [len(own) for own in filled.values()])
-        axes = self.header.cases.loc[cases].reset_index()
+        axes = self.cases.loc[cases].reset_index()
         return self._with_limit(pd.concat([axes, table[KEYS], table.drop(columns=KEYS)], axis=1))
 
     def _with_limit(self, table: pd.DataFrame) -> pd.DataFrame:
         """Lets whoever judges the rows of a forked run know that their R-hat is nested."""
-        if parents := self.header.settings["parents"]:
+        if parents := self.settings["parents"]:
             with self.open() as posterior:
-                family = self.header.settings["chains"] // parents
+                family = self.settings["chains"] // parents
                 table.attrs[NESTED_LIMIT] = largest_nested_r_hat(family, posterior.used)
         return table
 
-    def concerns(self, table: pd.DataFrame) -> list[str]:
-        """What a reader of these rows must be told."""
+    def concerns(self, table: pd.DataFrame | None = None) -> list[str]:
+        """What a reader of the run, or of these rows of its summary, must be told."""
         with self.open() as posterior:
-            concerns = health(posterior, self.header)
-        if len(table):
+            concerns = health(posterior, self.settings, self.name)
+        if table is not None and len(table):
             table = self._with_limit(table)
-            names = row_names(table[unconverged(table)], list(self.header.cases.columns))
+            names = row_names(table[unconverged(table)], self.cases)
             concerns += filter(None, [verdict(table, names, posterior.draws)])
         return list(map(printable, concerns))

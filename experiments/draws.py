@@ -1,5 +1,6 @@
 """Streams functions of one case's draws from a run file."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -52,6 +53,17 @@ class Sample:
         size = chains * draws
         return cls(values.reshape(-1, size), np.ones(size), np.arange(size), (chains, draws))
 
+    def only(self, quantities: slice | Sequence[int] | Indices) -> "Sample":
+        return dataclasses.replace(self, values=self.values[quantities])
+
+    def among(self, kept: np.ndarray) -> "Sample":
+        """With the draws that a mask keeps."""
+        # Unlike indexing, this leaves each quantity's draws side by side in memory.
+        values = self.values.compress(kept, axis=1)
+        return dataclasses.replace(
+            self, values=values, weights=self.weights[kept], places=self.places[kept]
+        )
+
     def on_grid(self, values: Floats) -> Floats:
         """(..., chain, draw) from (..., draw), with zeros for the draws that are left out."""
         full = np.zeros((*values.shape[:-1], math.prod(self.grid)))
@@ -66,11 +78,16 @@ class CaseDraws:
         self.posterior, self.case = posterior, case
         self.chains = np.flatnonzero(posterior.failed_at[case] == 0)
         self.families = None if posterior.families is None else posterior.families[self.chains]
-        self.places = np.arange(len(self.chains) * posterior.used)
+        self.grid = (len(self.chains), posterior.used)
+        self.places = np.arange(math.prod(self.grid))
         if RETAINED in posterior.variables and len(self.places):
             self.places = np.flatnonzero(
                 posterior.read(RETAINED, case, *self.pairs(self.places)) != 0
             )
+
+    def thin(self, most: int) -> None:
+        """Keeps so many draws at most, evenly spaced."""
+        self.places = self.places[:: max(1, math.ceil(len(self.places) / most))]
 
     def pairs(self, places: Indices) -> tuple[Indices, Indices]:
         """The chain and the draw of each place."""
@@ -129,6 +146,5 @@ class CaseDraws:
                 values[:, own] = by_quantity[first : first + width]
                 weights[own] = 1.0 if found.weights is None else found.weights
                 counts |= {name: counts.get(name, 0.0) + n for name, n in found.counts.items()}
-            kept = slice(None) if weights.all() else weights > 0
-            grid = (len(self.chains), self.posterior.used)
-            yield Sample(values[:, kept], weights[kept], places[kept], grid, counts, self.families)
+            sample = Sample(values, weights, places, self.grid, counts, self.families)
+            yield sample if weights.all() else sample.among(weights > 0)

@@ -4,32 +4,44 @@ A case's forecast and its benchmark use its own window alone; later data serve o
 """
 
 from collections.abc import Iterator
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
 from ..storage.dates import PERIODS_PER_YEAR, frequency
-from ..storage.errors import InputError, unknown
+from ..storage.errors import InputError
 from ..storage.frames import by_unit
-from .analysis import Analysis, Where
+from .analysis import Analysis
+from .arguments import Where, check_band, check_choice
 from .draws import Measured
 from .forecasts import forecasters, predict
 from .model_draws import ModelDraws
 from .posterior import Floats
-from .statistics import check_band
 
 Benchmark = Literal["ar", "random-walk"]
 _SCORES = ("forecast", "log_score", "crps", "pit")
 
 
+def evaluate(
+    analysis: Analysis,
+    horizon: int,
+    benchmark: Benchmark = "ar",
+    by_window: bool = False,
+    where: Where = None,
+    band: float = 0.9,
+) -> pd.DataFrame:
+    check_band(band)
+    table = scores(analysis, horizon, benchmark, where)
+    return table if by_window else comparison(table, band)
+
+
 def scores(analysis: Analysis, horizon: int, benchmark: Benchmark, where: Where) -> pd.DataFrame:
     """A row for each case, horizon and series whose outcome is in the run's data."""
-    if benchmark not in get_args(Benchmark):
-        raise unknown("benchmark", benchmark, get_args(Benchmark))
+    check_choice("benchmark", benchmark, Benchmark)
     cases, series = forecasters(analysis, horizon, where)
-    units, tables = by_unit(analysis.header.data), []
+    units, tables = by_unit(analysis.data), []
     for number in cases:
         case = analysis.case(number)
         end, data = case.problem.dates[-1], units[case.unit][series]
@@ -53,7 +65,7 @@ def scores(analysis: Analysis, horizon: int, benchmark: Benchmark, where: Where)
             "windows (--windows FIRST:LAST:STEP)."
         )
     table = pd.concat(tables, ignore_index=True)
-    return pd.concat([analysis.header.cases.loc[table.pop("case")].reset_index(), table], axis=1)
+    return pd.concat([analysis.cases.loc[table.pop("case")].reset_index(), table], axis=1)
 
 
 def _score_draws(analysis: Analysis, case: int, outcomes: Floats) -> Floats:
@@ -111,7 +123,6 @@ def _benchmark(window: pd.DataFrame, horizon: int, kind: Benchmark) -> tuple[Flo
 
 def comparison(by_window: pd.DataFrame, band: float) -> pd.DataFrame:
     """Averages over the windows, for each unit, point of the grid, series and horizon."""
-    check_band(band)
     axes = [name for name in by_window.loc[:, :"horizon"].columns[1:-1] if name != "window_end"]
     groups = by_window.groupby([*axes, "variable", "horizon"], sort=False)
     rows = [

@@ -4,7 +4,6 @@ import dataclasses
 import hashlib
 import json
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -14,19 +13,19 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ..engine.model import Model, Schedule
+from ..engine.model import Model
 from ..engine.plan import Request
 from ..engine.sampling import thread_count
-from ..gpu_kernels.selection import choose_engine
+from ..engine.schedule import Schedule
 from ..storage.errors import InputError
+from .analysis import Analysis
 from .exports import write_csv, write_latex
 from .labelled import concerns
 from .launch import make_request
 from .pages import Section, check_page_target, write_page
-from .run import Run
-from .statistics import LARGEST_R_HAT, ConvergenceWarning
+from .statistics import LARGEST_R_HAT, warn
 from .target import Standing
-from .workers import complete, complete_apart
+from .workers import Job, complete
 
 COMPARISON_COLUMNS = ["table", "quantity", "published", "estimate", "mcse", "note"]
 _UNMIXED = "Has not mixed"
@@ -64,51 +63,41 @@ class Experiment:
         except OSError as error:
             raise InputError(f"The folder {folder} cannot be made ({error.strerror}).") from error
 
-    def sample(self, name: str, model: Model, data: pd.DataFrame, **options: Any) -> Run:
+    def sample(self, name: str, model: Model, data: pd.DataFrame, **options: Any) -> Analysis:
         """Samples as `manychain.sample` does, unless an earlier call did or began the same."""
         return self.sample_together({name: make_request(model, data, **options)})[name]
 
-    def sample_together(self, requests: Mapping[str, Request]) -> dict[str, Run]:
-        """Several runs, best given with the longest first.
-
-        A run with few chains spends much of its time in Python, where threads wait for each other.
-        So on a CPU each run gets a process of its own. A cluster takes them one after another.
-        """
+    def sample_together(self, requests: Mapping[str, Request]) -> dict[str, Analysis]:
+        """Several runs, best given with the longest first."""
         jobs = {name: self._job(name, request) for name, request in requests.items()}
-        threads = thread_count(self.threads)
-        workers = min(threads, len(jobs))
-        if workers > 1 and self.scheduler is None and choose_engine(self.engine)[0].threaded:
-            apart = [
-                (*job, threads // workers, None, self.progress, False) for job in jobs.values()
-            ]
-            complete_apart(apart, workers)
-        else:
-            for job in jobs.values():
-                complete(*job, threads, self.scheduler, self.progress, True)
-        runs = {name: Run(path) for name, (_, path, _) in jobs.items()}
+        complete(list(jobs.values()))
+        runs = {name: Analysis(job.path.absolute()) for name, job in jobs.items()}
         for name, run in runs.items():
-            self.check(run, pd.DataFrame())
-            if jobs[name][0].schedule.has_target and not (standing := Standing(run.path)).met:
+            self.check(run)
+            if jobs[name].request.schedule.has_target and not (standing := Standing(run.path)).met:
                 self.concern(f"{name}: {standing}")
         return runs
 
-    def _job(self, name: str, request: Request) -> tuple[Request, Path, str]:
+    def _job(self, name: str, request: Request) -> Job:
         """A run's file is named for its data and settings, so a change never overwrites one."""
         if self.quick:
             request = dataclasses.replace(request, schedule=rough(request.schedule))
         identity = json.dumps([version("manychain"), request.settings(), request.data.to_csv()])
         digest = hashlib.sha256(identity.encode()).hexdigest()[:10]
-        return request, self.folder / "runs" / f"{name}-{digest}.h5", self.engine
+        path, threads = self.folder / "runs" / f"{name}-{digest}.h5", thread_count(self.threads)
+        return Job(request, path, self.engine, threads, self.scheduler, self.progress)
 
-    def check(self, run: Run, rows: pd.DataFrame) -> None:
+    def check(self, run: Analysis, rows: pd.DataFrame | None = None) -> None:
         """Puts a notice on the report if chains failed, or if these rows have not converged."""
-        for concern in run._analysis.concerns(rows):
-            self.concern(f"{run.path.stem.rpartition('-')[0]}: {concern}")
+        self._concerns_of(run, run.concerns(rows))
 
-    def check_result(self, run: Run, quantity: str, result: xr.Dataset) -> None:
+    def check_result(self, run: Analysis, quantity: str, result: xr.Dataset) -> None:
         """As `check`, for a labelled result, with what became of its draws."""
-        for concern in concerns(run._analysis, quantity, result):
-            self.concern(f"{run.path.stem.rpartition('-')[0]}: {concern}")
+        self._concerns_of(run, concerns(run, quantity, result))
+
+    def _concerns_of(self, run: Analysis, texts: Sequence[str]) -> None:
+        for text in texts:
+            self.concern(f"{run.path.stem.rpartition('-')[0]}: {text}")
 
     def concern(self, text: str) -> None:
         """A notice at the top of the report, and on the terminal."""
@@ -157,8 +146,7 @@ class Experiment:
             self._sections[-1].table(rows.drop(columns="table"), str(name), unmixed)
         page = self.folder / "report.html"
         write_page(page, title, lead, self._concerns, self._sections)
-        for concern in self._concerns:
-            warnings.warn(concern, ConvergenceWarning, stacklevel=2)
+        warn(self._concerns)
         return page
 
     def _comparison(self, published: pd.DataFrame, absent: str) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from ..storage.datasets import us_monthly
 from ..storage.dates import PERIODS_PER_YEAR, frequency, parse_dates
@@ -24,6 +25,8 @@ Recessions = Sequence[tuple[pd.Period, pd.Period]]
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+# For a line that only guides the eye.
+DASHED: dict[str, Any] = {"color": "#555555", "linestyle": "--", "linewidth": 0.8}
 _MOST_BANDS, _MOST_LEGEND_ENTRIES = 4, 8
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a series may have $ in its name
@@ -84,13 +87,18 @@ def band_figure(
         axes = panels[panel]
         axes.plot(rows["x"], rows[centre], color=colours[line], linewidth=1.3)
         if centre == "median" and (len(colours) <= _MOST_BANDS or line == next(iter(colours))):
-            band = (rows["x"], rows["lower"], rows["upper"])
-            axes.fill_between(*band, color=colours[line], alpha=0.14, linewidth=0)
+            draw_band(axes, rows["x"], rows["lower"], rows["upper"], colours[line])
     for axes in panels.values():
         axes.set_xlabel(x_label if axes.get_subplotspec().is_last_row() else "")  # type: ignore[union-attr]
         finish_axes(axes, 4 if len(panels) > 9 else 6)
     _legend(figure, colours)
     return figure
+
+
+def draw_band(
+    axes: Axes, x: ArrayLike, lower: ArrayLike, upper: ArrayLike, colour: Any, alpha: float = 0.14
+) -> None:
+    axes.fill_between(x, lower, upper, color=colour, alpha=alpha, linewidth=0)
 
 
 def finish_axes(axes: Axes, ticks: int = 6) -> None:
@@ -110,12 +118,14 @@ def us_recessions() -> Recessions:
     return tuple(zip(peaks, troughs, strict=True))
 
 
-def shade_recessions(axes: Axes, recessions: Recessions | None = None) -> None:
-    """On a finished plot over `years`, whose limits stay. By default they are those of the US."""
-    limits = axes.get_xlim()
-    for dates in us_recessions() if recessions is None else recessions:
-        axes.axvspan(*years(list(map(str, dates))), color="#000000", alpha=0.07, linewidth=0)
-    axes.set_xlim(limits)
+def shade_recessions(figure: Figure) -> Figure:
+    """Those of the US, on finished plots over `years`, whose limits then stay as they are."""
+    for axes in figure.axes:
+        limits = axes.get_xlim()
+        for dates in us_recessions():
+            axes.axvspan(*years(list(map(str, dates))), color="#000000", alpha=0.07, linewidth=0)
+        axes.set_xlim(limits)
+    return figure
 
 
 def interval_figure(table: pd.DataFrame) -> Figure:

@@ -1,6 +1,5 @@
 """Monte Carlo errors of statistics other than means, from leaving out one chain at a time."""
 
-import dataclasses
 from collections.abc import Callable
 
 import numpy as np
@@ -18,15 +17,7 @@ def standard_error(replicates: ArrayLike) -> Floats:
 def partial_samples(sample: Sample) -> list[Sample]:
     """The sample without each of the chains that have a draw in it."""
     chains = sample.places // sample.grid[1]
-    return [
-        dataclasses.replace(
-            sample,
-            values=sample.values[:, others],
-            weights=sample.weights[others],
-            places=sample.places[others],
-        )
-        for others in (chains != chain for chain in np.unique(chains))
-    ]
+    return [sample.among(chains != chain) for chain in np.unique(chains)]
 
 
 def error_of(sample: Sample, statistic: Callable[[Floats], Floats]) -> Floats:

@@ -1,19 +1,18 @@
 """Statistics of any function of a run's draws, as a Dataset by case and date."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from ..engine.cases import case_name
-from ..storage.errors import InputError
-from .analysis import Analysis, Dates, Where
-from .draws import CaseDraws, Measured
+from .analysis import Analysis
+from .arguments import Dates, Where, check_band
+from .draws import CaseDraws, Floats, Measured
 from .model_draws import ModelDraws
-from .statistics import DIAGNOSTICS, MOMENTS, check_band, statistics
+from .statistics import columns, statistics
 
 # A function of some draws at a date, which is a position in their case's dates.
 Measure = Callable[[ModelDraws, int], Measured]
@@ -39,51 +38,74 @@ def labelled(
     each case's last date and have no axis for it, which over many windows would be mostly empty.
     """
     check_band(band)
-    columns = [*MOMENTS, *(DIAGNOSTICS if diagnose else ())]
     with analysis.open() as posterior:
-        cases = [CaseDraws(posterior, case) for case in analysis.select(where)]
-        wanted = [analysis.dates(draws, dates, 1) for draws in cases]
-        if not any(wanted):
-            raise InputError(f"None of these cases reaches {dates}; choose other dates.")
-        axes: dict[str, list[Any]] = {
-            "case": [draws.case for draws in cases],
-            "date": sorted(set().union(*wanted)),
-        }
-        grid, inner = tuple(map(len, axes.values())), tuple(map(len, coords.values()))
-        outer = grid[: 1 + dated]
-        values = np.full((*outer, math.prod(inner), len(columns)), np.nan)
-        shares = {"kept": np.full(grid, np.nan)}
-        most = diagnose and max(2, _MOST_DIAGNOSED // max(1, sum(map(len, wanted))))
-        for row, (draws, own) in enumerate(zip(cases, wanted, strict=True)):
-            for date in own:
-                cell, position = (row, axes["date"].index(date)), draws.dates().index(date)
-                shares["kept"][cell], first = 0.0, 0
-                for part in analysis.stream(draws, lambda some, at=position: measure(some, at)):  # type: ignore[misc]
-                    table = statistics(part, band, most)[:, : len(columns)]
-                    values[cell[: len(outer)]][first : (first := first + len(table))] = table
-                    shares["kept"][cell] = len(part.places) / len(draws.places)
-                    for name, count in part.counts.items():
-                        shares.setdefault(name, np.full(grid, np.nan))[cell] = count / len(
-                            draws.places
-                        )
-    dims = [*list(axes)[: len(outer)], *coords]
-    variables = {c: (dims, values[..., i].reshape(*outer, *inner)) for i, c in enumerate(columns)}
-    variables |= {name: (list(axes), share) for name, share in shares.items()}
-    return analysis.by_case(
-        xr.Dataset(variables, axes | {dim: list(labels) for dim, labels in coords.items()})
-    )
+        wanted = analysis.dates_by_case(posterior, where, dates)
+        asked = [(draws, date) for draws, own in wanted.items() for date in own]
+        most = diagnose and max(2, _MOST_DIAGNOSED // len(asked))
+        cells = _Cells(wanted, coords, columns(diagnose), dated)
+        for draws, date in asked:
+            cells.fill(draws.case, date, *_at_date(analysis, draws, date, measure, band, most))
+    return analysis.by_case(cells.dataset())
+
+
+def _at_date(
+    analysis: Analysis, draws: CaseDraws, date: str, measure: Measure, band: float, most: int
+) -> tuple[Floats | float, dict[str, float]]:
+    """The statistics by quantity, and `kept` and the measure's counts as shares of the draws."""
+    position, tables, shares = draws.dates().index(date), [], {"kept": 0.0}
+    for part in analysis.stream(draws, lambda some: measure(some, position)):
+        tables.append(statistics(part, band, most))
+        counts = {"kept": len(part.places), **part.counts}
+        shares = {name: count / len(draws.places) for name, count in counts.items()}
+    return np.concatenate(tables) if tables else np.nan, shares
+
+
+class _Cells:
+    """A result by case and date, which is NaN where it is not filled."""
+
+    def __init__(
+        self,
+        wanted: Mapping[CaseDraws, Sequence[str]],
+        coords: Mapping[str, Sequence[Any]],
+        names: Sequence[str],
+        dated: bool,
+    ) -> None:
+        self._cases = {draws.case: row for row, draws in enumerate(wanted)}
+        self._dates = {date: n for n, date in enumerate(sorted(set().union(*wanted.values())))}
+        self._coords, self._names = {dim: list(labels) for dim, labels in coords.items()}, names
+        grid = (len(self._cases), len(self._dates))
+        self._outer = grid[: 1 + dated]
+        quantities = math.prod(map(len, coords.values()))
+        self._values = np.full((*self._outer, quantities, len(names)), np.nan)
+        self._shares = defaultdict[str, Floats](lambda: np.full(grid, np.nan))
+
+    def fill(
+        self, case: int, date: str, table: Floats | float, shares: Mapping[str, float]
+    ) -> None:
+        cell = self._cases[case], self._dates[date]
+        self._values[cell[: len(self._outer)]] = table
+        for name, share in shares.items():
+            self._shares[name][cell] = share
+
+    def dataset(self) -> xr.Dataset:
+        axes: dict[str, list[Any]] = {"case": list(self._cases), "date": list(self._dates)}
+        dims = [*list(axes)[: len(self._outer)], *self._coords]
+        values = self._values.reshape(*self._outer, *map(len, self._coords.values()), -1)
+        variables = {name: (dims, values[..., i]) for i, name in enumerate(self._names)}
+        variables |= {name: (list(axes), share) for name, share in self._shares.items()}
+        return xr.Dataset(variables, axes | self._coords)
 
 
 def place(analysis: Analysis, shares: xr.DataArray) -> tuple[int, str, str]:
     """The case and date at which a share is smallest, and the same in words."""
     case, date = shares.transpose("case", "date").to_series().idxmin()
-    name = case_name(analysis.header.cases.to_dict("index")[case])
+    name = analysis.name(case)
     return case, date, date + f" ({name})" * bool(name)
 
 
 def concerns(analysis: Analysis, quantity: str, result: xr.Dataset) -> list[str]:
     """What a reader of a labelled result must be told."""
-    rows = pd.DataFrame()
+    rows = None
     if "r_hat" in result:
         judged = result["r_hat"].notnull() | (result["mcse"].isnull() & result["mean"].notnull())
         points = zip(judged.dims, np.nonzero(judged.to_numpy()), strict=True)

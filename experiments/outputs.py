@@ -12,6 +12,7 @@ from ..storage.errors import InputError, unknown
 from . import forecasts
 from .analysis import Analysis
 from .evaluation import Benchmark
+from .run import Run
 from .source import Several
 from .structural import results
 from .structural.counterfactual import counterfactual
@@ -31,81 +32,83 @@ _STRUCTURAL: dict[str, Callable[..., xr.Dataset]] = {
     "connectedness": results.connectedness,
     "counterfactual": counterfactual,
 }
-_SHOCKS = {"shock", "dates", "identify"}
-# Each kind takes the arguments of the method of `Run` that has its name.
-_KEYS = {
-    "summary": {"variables", "dates"},
-    "irf": _SHOCKS | {"horizon", "future", "cumulate", "stable", "size", "minus"},
-    "fevd": _SHOCKS | {"horizon", "future", "cumulate", "stable"},
-    "history": _SHOCKS,
-    "spectrum": _SHOCKS | {"horizon", "future", "frequencies", "shares"},
-    "moments": _SHOCKS | {"measure"},
-    "counterfactual": {"dates", "identify", "measure", "since", "normalise"},
-    "steady_state": {"dates"},
-    "connectedness": {"dates", "horizon", "stable"},
-    "forecast": {"horizon"},
-    "evaluate": {"horizon", "benchmark"},
-}
-_COMMON_KEYS = {"name", "run", "kind", "caption", "where", "band", "published"}
+_KINDS = ("summary", *_STRUCTURAL, "forecast", "evaluate")
+_OWN_KEYS = {"name", "run", "kind", "caption", "published"}
 _OVER_TIME = ("moments", "steady_state", "connectedness")
 
 
 class Output(Settings):
-    """`published` maps a table's rows, by name, to figures to set beside them."""
+    """Each `kind` takes the arguments, and has the defaults, of that method of `Run`.
+
+    `published` maps a table's rows, by name, to figures to set beside them.
+    """
 
     name: str
     run: str | None = None
     kind: str = "summary"
     caption: str = ""
-    where: dict[str, Any] | None = None
-    band: float = pydantic.Field(default=0.9, gt=0, lt=1)
     published: dict[str, float] = pydantic.Field(default_factory=dict)
 
+    where: dict[str, Any] | None = None
+    band: float | None = pydantic.Field(default=None, gt=0, lt=1)
     variables: Several[str] | None = None
     dates: Any = None
     shock: Several[str] | None = None
     horizon: int | None = pydantic.Field(default=None, ge=0)
-    identify: str | dict[str, Any] = "recursive"
-    future: Future = "frozen"
-    stable: bool = False
-    cumulate: bool | Several[str] = False
+    identify: str | dict[str, Any] | None = None
+    future: Future | None = None
+    stable: bool | None = None
+    cumulate: bool | Several[str] | None = None
     size: float | None = None
     minus: Any = None
     frequencies: Several[float] | None = None
-    shares: bool = False
-    measure: str = "sd"
+    shares: bool | None = None
+    measure: str | None = None
     since: Any = None
-    normalise: bool | str | dict[str, str] = True
-    benchmark: Benchmark = "ar"
+    normalise: bool | str | dict[str, str] | None = None
+    benchmark: Benchmark | None = None
+    by_window: bool | None = None
 
     @pydantic.model_validator(mode="after")
     def _check_keys(self) -> Self:
-        if self.kind not in _KEYS:
-            raise unknown("kind", self.kind, _KEYS)
-        if idle := self.model_fields_set - _COMMON_KEYS - _KEYS[self.kind]:
+        if self.kind not in _KINDS:
+            raise unknown("kind", self.kind, _KINDS)
+        if idle := self.model_fields_set - _OWN_KEYS - _defaults(self.kind).keys():
             raise InputError(f"{self.name} is of the kind {self.kind}, which takes no {min(idle)}.")
-        self.scheme()
+        if self.kind == "evaluate" and self.published:
+            raise InputError(f"{self.name} is of the kind evaluate, which takes no published.")
+        if self.identify is not None:
+            Scheme.checked(_identification(self.identify))
         return self
 
-    def scheme(self) -> Scheme:
-        return Scheme.checked(_identification(self.identify), self.future, self.stable)
+    def check_as_figure(self) -> None:
+        if self.kind == "evaluate":
+            raise InputError(f"{self.name} is of the kind evaluate, which has only a table.")
+        if self.published:
+            raise InputError(f"{self.name} is a figure; give `published` to a table.")
+        if self.kind == "forecast" and self.band:
+            raise InputError(f"{self.name} is a fan chart, which has its own bands; drop `band`.")
+
+    def arguments(self) -> dict[str, Any]:
+        given = self.model_dump(exclude=_OWN_KEYS, exclude_none=True)
+        if "identify" in given:
+            given["identify"] = _identification(given["identify"])
+        return _defaults(self.kind) | given
 
     def result(self, analysis: Analysis, for_figure: bool) -> xr.Dataset:
         """Of any kind but summary and evaluate. A figure shows a path unless `dates` are given."""
+        own = self.arguments()
         if self.kind == "forecast":
-            horizon = 8 if self.horizon is None else self.horizon
-            return forecasts.forecast(analysis, horizon, self.where, self.band)
-        dates = (
-            "all" if self.dates is None and for_figure and self.kind in _OVER_TIME else self.dates
-        )
-        inquiry = Inquiry(analysis, self.scheme(), dates, self.where, self.band)
-        ask, given = (
-            _STRUCTURAL[self.kind],
-            self.model_dump(exclude_none=True) | {"kind": self.measure},
-        )
-        return ask(
-            inquiry, **{n: given[n] for n in inspect.signature(ask).parameters if n in given}
-        )
+            return forecasts.forecast(analysis, **own)
+        if for_figure and self.kind in _OVER_TIME and self.dates is None:
+            own["dates"] = "all"
+        shared = {n: own.pop(n) for n in inspect.signature(Inquiry.of).parameters if n in own}
+        return _STRUCTURAL[self.kind](Inquiry.of(analysis, **shared), **own)
+
+
+def _defaults(kind: str) -> dict[str, Any]:
+    _, *parameters = inspect.signature(getattr(Run, kind)).parameters.values()
+    return {parameter.name: parameter.default for parameter in parameters}
 
 
 def _identification(given: Any) -> Identify:

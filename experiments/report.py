@@ -12,15 +12,16 @@ from ..engine.var.base import VAR
 from ..storage.errors import InputError
 from ..storage.run_layout import FINAL
 from . import case_plots, figures
-from .evaluation import comparison, scores
+from .analysis import Analysis
+from .evaluation import evaluate
 from .forecasts import fan_chart
 from .pages import Section, check_page_target, write_page
-from .run import Run
+from .selection import spread_dates
 from .statistics import NESTED_LIMIT, SMALLEST_ESS, largest_r_hat, unconverged
 from .structural import results
 from .structural.inquiry import Inquiry
 from .structural.structure import Scheme
-from .summary import KEYS, label_keys, row_names, spread_dates
+from .summary import KEYS, label_keys, row_names
 
 _BAND = 0.9
 _HORIZON, _FORECAST_HORIZON, _SCORED_HORIZON = 20, 8, 4
@@ -28,7 +29,7 @@ _MOST_FANS = 4
 _MOST_COMPARED_LABELS = 9
 
 
-def write_report(run: Run, path: Path, overwrite: bool) -> Path:
+def write_report(run: Analysis, path: Path, overwrite: bool) -> Path:
     if path.resolve() == run.path.resolve():
         raise InputError(f"The report cannot replace its run file, {path}; give it another name.")
     if not overwrite:
@@ -44,11 +45,11 @@ def write_report(run: Run, path: Path, overwrite: bool) -> Path:
             report.tables(),
             report.settings(),
         ]
-    write_page(path, report.title, report.lead(), run._analysis.concerns(report.summary), sections)
+    write_page(path, report.title, report.lead(), run.concerns(report.summary), sections)
     return path
 
 
-def convergence_by_case(run: Run, summary: pd.DataFrame) -> pd.DataFrame:
+def convergence_by_case(run: Analysis, summary: pd.DataFrame) -> pd.DataFrame:
     """Each case's worst diagnostics, failed chains and acceptance rates."""
     stats, by_case = run.sample_stats, summary.groupby("case")
     table = run.cases.astype(str)
@@ -61,10 +62,10 @@ def convergence_by_case(run: Run, summary: pd.DataFrame) -> pd.DataFrame:
 
 
 class _Report:
-    def __init__(self, run: Run) -> None:
-        self.run, self.axes = run, list(run.cases.columns)
-        self.summary = run._analysis.summary(None, None, None, _BAND)
-        with run._analysis.open() as posterior:
+    def __init__(self, run: Analysis) -> None:
+        self.run = run
+        self.summary = run.summary(band=_BAND)
+        with run.open() as posterior:
             self.variables, self.labels = posterior.variables, posterior.labels
         self.model = MODELS.get(run.settings["model"])
         self.title = self.model.title if self.model else run.settings["model"]
@@ -84,7 +85,7 @@ class _Report:
         dated = [name for name, variable in self.variables.items() if "date" in variable.dims]
         headline = [name for name in (self.model.headline if self.model else ()) if name in dated]
         for name in headline or dated[:1]:
-            table = self.run._analysis.summary(name, "all", None, _BAND, diagnose=False)
+            table = self.run.summary(name, "all", None, _BAND, diagnose=False)
             if table.empty:
                 continue
             how = "" if case_plots.is_indicator(table) else ": median and band"
@@ -97,12 +98,10 @@ class _Report:
             return Section("Responses")
         dates = spread_dates(self.labels["date"][len(self.labels["date"]) // 6 :], 3)
         whole = all(name.removeprefix(FINAL) in self.variables for name in self.variables)
-        inquiry = Inquiry(
-            self.run._analysis, Scheme(), dates if whole else None, None, _BAND, False
-        )
+        inquiry = Inquiry(self.run, Scheme(), dates if whole else None, band=_BAND, diagnose=False)
         try:
             series = inquiry.series
-            result = results.irf(inquiry, series[-1], _HORIZON)
+            result, shares = results.irf_and_last_shares(inquiry, _HORIZON)
         except InputError as error:
             return Section("Responses", f"Left out. {error}")
         if result["mean"].isnull().all():
@@ -115,8 +114,7 @@ class _Report:
         for figure in case_plots.response_figures(self.run.cases, result):
             section.figure(figure, f"Responses to a shock of one s.d. in {series[-1]}.")
 
-        shares = results.fevd(inquiry, None, _HORIZON)
-        last = shares.sel(horizon=_HORIZON).to_dataframe().dropna(subset="mean")
+        last = shares.to_dataframe().dropna(subset="mean")
         cells = last.apply(
             lambda r: f"{r['median']:.2f} ({r['lower']:.2f}, {r['upper']:.2f})", axis=1
         )
@@ -128,16 +126,16 @@ class _Report:
         return section
 
     def forecasts(self) -> Section:
-        section, analysis = Section("Forecasts"), self.run._analysis
+        section = Section("Forecasts")
         try:
-            chart = fan_chart(analysis, _FORECAST_HORIZON, most=_MOST_FANS)
+            chart = fan_chart(self.run, _FORECAST_HORIZON, most=_MOST_FANS)
         except InputError as error:
             return Section(section.title, f"Left out. {error}")
         which = f" for the last {_MOST_FANS} cases" * (len(self.run.cases) > _MOST_FANS)
         section.figure(chart, f"Forecasts{which}, with whatever drifts simulated.")
         if self.run.settings["windows"]:
             try:
-                table = comparison(scores(analysis, _SCORED_HORIZON, "ar", None), _BAND)
+                table = evaluate(self.run, _SCORED_HORIZON, band=_BAND)
             except InputError as error:
                 section.text = f"The out-of-sample comparison is left out. {error}"
             else:
@@ -173,7 +171,7 @@ class _Report:
         section.table(table, "By case.", (table["unconverged"] > 0) | (table["failed chains"] > 0))
         slowest = self.summary.dropna(subset="r_hat").sort_values("r_hat", ascending=False).head(3)
         if len(slowest):
-            names = row_names(slowest, self.axes)
+            names = row_names(slowest, self.run.cases)
             traces = {names[index]: self._trace(row) for index, row in slowest.iterrows()}
             caption = "The first chains of the quantities with the largest R-hat."
             section.figure(figures.trace_figure(traces), caption)
@@ -196,7 +194,7 @@ class _Report:
         return section
 
     def settings(self) -> Section:
-        header, settings = self.run._header, self.run.settings
+        header, settings = self.run.header, self.run.settings
         section = Section(
             "Settings",
             f"Sampled by manychain {header.version} on the {header.engine} engine into "

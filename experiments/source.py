@@ -50,6 +50,7 @@ class Reading(Settings):
 
 class Source(Reading):
     model: str
+    covariates: Several[str] | None = None
     set: dict[str, Any] = pydantic.Field(default_factory=dict)
     sweep: dict[str, Any] = pydantic.Field(default_factory=dict)
 
@@ -57,7 +58,12 @@ class Source(Reading):
         """Covariates need not be listed among the series too."""
         if self.model not in BUILT_IN:
             raise unknown("model", self.model, BUILT_IN)
-        if both := self.set.keys() & self.sweep.keys():
+        fixed = dict(self.set)
+        if self.covariates:
+            if "covariates" in fixed:
+                raise InputError("covariates is given by both --covariates and --set; use one.")
+            fixed["covariates"] = ",".join(self.covariates)
+        if both := fixed.keys() & self.sweep.keys():
             raise InputError(f"{min(both)} is given by both --set and --sweep; use one.")
-        model = BUILT_IN[self.model](**self.set)
+        model = BUILT_IN[self.model](**fixed)
         return model, self.read(folder, getattr(model, "covariates", ()))

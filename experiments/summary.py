@@ -8,15 +8,9 @@ import pandas as pd
 
 from ..engine.cases import case_name
 from .draws import CaseDraws, Floats
-from .statistics import DIAGNOSTICS, MOMENTS, statistics
+from .statistics import columns, statistics
 
 KEYS = ["quantity", "date", "variable", "term"]
-
-
-def spread_dates(dates: Sequence[str], count: int) -> list[str]:
-    """Evenly spaced dates, which end with the last."""
-    positions = np.linspace(len(dates) - 1, 0, min(count, len(dates))).round().astype(int)
-    return [dates[position] for position in sorted(positions)]
 
 
 def summarise(
@@ -28,12 +22,12 @@ def summarise(
 ) -> pd.DataFrame:
     """One case's rows. `variable` is a quantity's first label, and `term` the rest."""
     parts = [part for name in names for part in _parts(draws, name, dates, band, diagnose)]
-    columns = [*MOMENTS, *(DIAGNOSTICS if diagnose else ())]
+    heads = [*KEYS, *columns(diagnose)]
     if not parts:
-        return pd.DataFrame(columns=[*KEYS, *columns])
+        return pd.DataFrame(columns=heads)
     keys = zip(*(key for own, _ in parts for key in own), strict=True)
-    values = np.concatenate([own for _, own in parts])[:, : len(columns)]
-    table = pd.DataFrame(dict(zip([*KEYS, *columns], [*map(list, keys), *values.T], strict=True)))
+    values = np.concatenate([own for _, own in parts])
+    table = pd.DataFrame(dict(zip(heads, [*map(list, keys), *values.T], strict=True)))
     # Cases of different sizes share the file's labels; the ones that a case lacks are NaN.
     return table[~np.isnan(values[:, 0])]
 
@@ -60,11 +54,14 @@ def _parts(
         yield keys, np.concatenate([statistics(sample, band, diagnose) for sample in samples])
 
 
-def row_names(table: pd.DataFrame, axes: Sequence[str]) -> pd.Series:
-    """Each row in words, such as `residual_sd[1981Q3, inflation] (k_q=0.01)`."""
-    names = []
+def row_names(table: pd.DataFrame, cases: pd.DataFrame) -> pd.Series:
+    """Each row in words, such as `residual_sd[1981Q3, inflation] (k_q=0.01)`.
+
+    A row needs only a `quantity`, and its `case` or else a value on each of the batch axes.
+    """
+    names, known = [], cases.to_dict("index")
     for row in table.to_dict("records"):
-        labels = ", ".join(str(row[key]) for key in KEYS[1:] if row[key] != "")
-        case = case_name({axis: row[axis] for axis in axes})
+        labels = ", ".join(str(row[key]) for key in KEYS[1:] if row.get(key, "") != "")
+        case = case_name(known[row["case"]] if "case" in row else {a: row[a] for a in cases})
         names.append(row["quantity"] + f"[{labels}]" * bool(labels) + f" ({case})" * bool(case))
     return pd.Series(names, index=table.index, dtype=object)

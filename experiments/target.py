@@ -28,7 +28,7 @@ class Standing:
         analysis = Analysis(path, skipped)
         header = analysis.header
         self.schedule = schedule = Request.restore(header.settings, header.data).schedule
-        self._axes = list(header.cases.columns)
+        self._cases = header.cases
         self._table = table = analysis.summary(analysis.headline() or None)
         self._empty_cases = len(header.cases) - table["case"].nunique()
         self._r_hat = schedule.r_hat or largest_r_hat(table)
@@ -55,7 +55,7 @@ class Standing:
             )
             if self.need > 1:
                 worst = rows.loc[[self._needs.idxmax()]]
-                words.append(f"Furthest from it is {row_names(worst, self._axes).iloc[0]}.")
+                words.append(f"Furthest from it is {row_names(worst, self._cases).iloc[0]}.")
         elif len(table):
             words.append("There are too few draws to judge.")
         if self._empty_cases:

@@ -6,38 +6,58 @@ import warnings
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ..engine.plan import Request
 from ..engine.sampling import resume_run, start_run
+from ..gpu_kernels.selection import choose_engine
 from ..storage.errors import InputError
 from .launch import make_means
 
 
-def complete(
-    request: Request,
-    path: Path,
-    engine: str,
-    threads: int,
-    scheduler: Any,
-    progress: bool,
-    bar: bool,
-) -> None:
-    means = make_means(None if engine == "auto" else engine, threads, scheduler, progress, bar)
-    if path.exists():
-        resume_run(path, means)
+@dataclass(frozen=True)
+class Job:
+    request: Request
+    path: Path
+    engine: str
+    threads: int
+    scheduler: Any
+    progress: bool
+
+    def complete(self, bar: bool = True) -> None:
+        """With "auto", a run that has begun keeps its engine."""
+        engine = None if self.engine == "auto" else self.engine
+        means = make_means(engine, self.threads, self.scheduler, self.progress, bar)
+        if self.path.exists():
+            resume_run(self.path, means)
+        else:
+            start_run(self.request, self.path, False, means)
+
+
+def complete(jobs: Sequence[Job]) -> None:
+    """The jobs are alike but for their requests and paths.
+
+    A run with few chains spends much of its time in Python, where threads wait for each other.
+    So on a CPU each run gets a process of its own. A cluster takes them one after another.
+    """
+    first = jobs[0]
+    workers = min(first.threads, len(jobs))
+    if workers > 1 and first.scheduler is None and choose_engine(first.engine)[0].threaded:
+        _complete_apart([replace(job, threads=job.threads // workers) for job in jobs], workers)
     else:
-        start_run(request, path, False, means)
+        for job in jobs:
+            job.complete()
 
 
-def _warnings_of(job: tuple[Any, ...]) -> list[Warning | str]:
+def _warnings_of(job: Job) -> list[Warning | str]:
     with warnings.catch_warnings(record=True) as caught:
-        complete(*job)
+        job.complete(bar=False)
     return [each.message for each in caught]
 
 
-def complete_apart(jobs: Sequence[tuple[Any, ...]], workers: int) -> None:
+def _complete_apart(jobs: Sequence[Job], workers: int) -> None:
     context, others = multiprocessing.get_context("spawn"), set(multiprocessing.active_children())
     # The workers leave Ctrl-C to this process, which ends them.
     with ProcessPoolExecutor(

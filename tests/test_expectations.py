@@ -197,7 +197,7 @@ def test_the_misfit_is_on_the_plain_lags(run):
 
 def test_the_measures_agree_with_a_runs_own_results(run):
     first, date = sources.EXPECTED, "1995Q1"
-    effects = shock.draws_at(run, 0, [date], shock.effects).values.mean(axis=1)
+    effects = shock.draws_at(run._analysis, 0, [date], shock.effects).values.mean(axis=1)
     asked = {"dates": date, "horizon": shock.HORIZON, "stable": True}
     expected = [
         -run.irf(first, **asked)["mean"],
@@ -216,7 +216,7 @@ def test_the_measures_agree_with_a_runs_own_results(run):
         moment("sd", "inflation"),
         moment("covariance", "unemployment", variable_2="inflation"),
     ]
-    moments = shock.draws_at(run, 0, [date], shock.moments).values.mean(axis=1)
+    moments = shock.draws_at(run._analysis, 0, [date], shock.moments).values.mean(axis=1)
     np.testing.assert_allclose(moments, expected)
 
 

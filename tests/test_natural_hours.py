@@ -4,6 +4,7 @@ import pytest
 from support import tiny_schedules
 
 import manychain as mc
+from manychain.experiments.figures import us_recessions
 from manychain.experiments.studies import run_studies
 from manychain.experiments.studies.natural_hours import data as sources
 
@@ -62,12 +63,12 @@ def test_a_jump_in_an_unknown_series_is_reported_and_left(tmp_path):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda s: {"a": s, "b": s}, "2 series and none is called LORSGPORDEQ661S"),
+        (lambda s: {"a": s, "b": s}, r"several series \(a, b\) and none is called LORSGPORDEQ661S"),
         (lambda s: {"a": np.log(s)}, "not in logs"),
         (lambda s: {"a": s[::4]}, "is annual"),
         (lambda s: {"a": s.diff()}, "give the series in levels"),
         (lambda s: {"a": s["2010Q1":]}, "has 16 quarters"),
-        (lambda s: {"a": s["2014Q1":]}, "has 0 quarters"),
+        (lambda s: {"a": s["2014Q1":]}, "No row lies between 1969Q4"),
         (lambda s: {"a": s.mask(s.index == "1980Q2")}, "no value at 1980Q2"),
     ],
 )
@@ -87,8 +88,8 @@ def test_interpolated_quarters_keep_each_years_mean_and_a_straight_line():
 
 
 def test_us_recessions_run_from_peak_to_trough():
-    recessions = [tuple(map(str, dates)) for dates in sources.us_recessions()]
-    assert recessions[1::5] == [("1973Q4", "1975Q1"), ("2007Q4", "2009Q2")]
+    recessions = [tuple(map(str, dates)) for dates in us_recessions()]
+    assert recessions[5:11:5] == [("1973Q4", "1975Q1"), ("2007Q4", "2009Q2")]
 
 
 @pytest.mark.parametrize(

@@ -100,7 +100,7 @@ def run():
 def test_the_mean_group_averages_countries_within_each_draw(run):
     beta = run.posterior["beta"].transpose("case", "covariate", ...).to_numpy()
     means = ((beta[0] + beta[1]) / 2).reshape(len(BUNDLED), -1)
-    table = mean_group(run, [0, 1])
+    table = mean_group(run._analysis, [0, 1])
     np.testing.assert_allclose(table["sd"], means.std(axis=1))
     np.testing.assert_allclose(table["upper"], np.quantile(means, 0.975, axis=1))
 
@@ -110,5 +110,5 @@ def test_a_counterfactual_is_the_volatility_equation_at_other_covariates(run):
     x = x.assign(age=x["age"][:"1974"].mean()).to_numpy()
     draws = run.posterior.isel(case=0).sel(date=slice("1970", None))
     log_sd = (draws["h0"] + draws["walk"]).to_numpy() + draws["beta"].to_numpy() @ x.T
-    found = counterfactual(run, {"unit": "Germany"}, ["age"])
+    found = counterfactual(run._analysis, {"unit": "Germany"}, ["age"])
     np.testing.assert_allclose(found["mean"], np.exp(log_sd).mean(axis=(0, 1)), rtol=1e-5)

@@ -12,7 +12,7 @@ from manychain.experiments.experiment import Experiment
 from manychain.experiments.launch import make_request
 from manychain.experiments.structural.structure import Scheme
 from manychain.experiments.studies import structural_dynamics as study
-from manychain.experiments.studies.structural_dynamics import futures, measures
+from manychain.experiments.studies.structural_dynamics import findings, futures, measures
 
 pytestmark = pytest.mark.filterwarnings("ignore::manychain.ConvergenceWarning")
 
@@ -55,14 +55,16 @@ def test_the_papers_windows_share_a_launch():
 
 
 def test_one_pass_agrees_with_the_public_results(window):
-    found = measures.gather(window, measures.Variant(Scheme(), 1000), [(0, "1979Q2")]).bands
+    found = findings.gather(
+        window._analysis, measures.Variant(Scheme(), 1000), [(0, "1979Q2")]
+    ).bands
     options = {"band": measures.BAND}
     irf = window.irf("rate", size=1, cumulate=measures.GROWTH_RATES, **options)["median"]
     ours = found["response"].sel(shock="rate", responding="output", statistic="median")
     np.testing.assert_allclose(ours[0], irf.sel(variable="output")[0, 0], atol=1e-9)
 
     baseline = study.VARIANTS["no future drift"]
-    found = measures.gather(window, baseline, [(0, "1979Q2")]).bands
+    found = findings.gather(window._analysis, baseline, [(0, "1979Q2")]).bands
     fevd = window.fevd("monetary", horizon=40, identify=baseline.scheme.identification, **options)
     ours = found["volatility share"].sel(shock="monetary", variable="inflation", statistic="mean")
     assert ours.item() == pytest.approx(fevd["mean"].sel(variable="inflation", horizon=40).item())

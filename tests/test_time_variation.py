@@ -41,7 +41,7 @@ def test_the_study_fills_every_table_and_figure(tmp_path, monkeypatch):
     ("text", "message"),
     [
         ("date,a,b\n1970Q1,5,6\n1970Q2,5,6\n", "several series"),
-        ("date,rate\n2020Q1,5\n2020Q2,4\n", "no value from 1959Q2"),
+        ("date,rate\n2020Q1,5\n2020Q2,4\n", "No row lies between 1959Q2"),
     ],
 )
 def test_an_unusable_natural_rate_is_refused_before_sampling(tmp_path, text, message):

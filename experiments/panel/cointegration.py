@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ...storage.errors import InputError
+from ..arguments import check_count
 from .dependence import cross_dependence, pesaran_cd
 from .dickey_fuller import Criterion
-from .layout import by_date, require_count, stacked
+from .layout import by_date, stacked
 from .regression import Regression
 from .unit_roots import FEWEST_DATES, UnitRoots, unit_root_tests
 
@@ -54,7 +55,7 @@ def cointegration_tests(
     """
     if not isinstance(regression, Regression):
         raise InputError(f"Give the result of `regress`, not a {type(regression).__name__}.")
-    require_count("factors", factors)
+    check_count("factors", factors, optional=True)
     errors = regression.errors
     steps = by_date(errors, FEWEST_DATES, "for an ADF test").diff().dropna(how="all")
     if factors is None:

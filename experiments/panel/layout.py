@@ -69,9 +69,3 @@ def several(samples: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     if len(samples) < 2:
         raise InputError(f"{next(iter(samples))} is the only unit; give at least two.")
     return samples
-
-
-def require_count(name: str, value: object, least: int = 0) -> None:
-    """For an argument that may also be unset."""
-    if value is not None and (not isinstance(value, int | np.integer) or value < least):
-        raise InputError(f"{name} cannot be {value!r}: it must be a whole number, {least} or more.")

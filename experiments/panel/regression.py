@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from ...storage.errors import InputError, unknown
+from ..arguments import check_choice, check_count
 from ..draws import Floats
-from .layout import Panel, checked, require_count, several, stacked, unit_samples
+from .layout import Panel, checked, several, stacked, unit_samples
 
 Effects = Literal["unit", "two-way", "ccep"]
 
@@ -56,7 +57,7 @@ def regress(
     """
     from statsmodels.regression.linear_model import OLS
 
-    require_count("lags", lags)
+    check_count("lags", lags, optional=True)
     table, regressors = checked(panel), [x] if isinstance(x, str) else list(x)
     names = [y, *regressors]
     for name in names:
@@ -125,8 +126,7 @@ def _coefficients(slopes: Floats, covariance: Floats) -> pd.DataFrame:
 
 
 def _sample(table: pd.DataFrame, effects: Effects) -> pd.DataFrame:
-    if effects not in get_args(Effects):
-        raise unknown("kind of effects", effects, get_args(Effects))
+    check_choice("kind of effects", effects, Effects)
     needed = 2 + table.shape[1] * (effects == "ccep")
     # A policy dummy may be constant in most units, and still vary in the panel.
     samples = unit_samples(table, needed, f"for {effects} effects", varying=False)

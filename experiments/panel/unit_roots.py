@@ -1,15 +1,15 @@
 """Augmented Dickey-Fuller tests by unit, and Maddala and Wu's (1999) combination of them."""
 
 from dataclasses import dataclass
-from typing import get_args
 
 import numpy as np
 import pandas as pd
 
-from ...storage.errors import InputError, unknown
+from ...storage.errors import InputError
 from ...storage.frames import about
+from ..arguments import check_choice, check_count
 from .dickey_fuller import Criterion, DickeyFuller
-from .layout import Panel, checked, require_count, stacked, unit_samples
+from .layout import Panel, checked, stacked, unit_samples
 
 FEWEST_DATES = 8
 _LEVEL = 0.05
@@ -66,11 +66,10 @@ def unit_root_tests(
     `criterion` chooses among 0 to `max_lags` lagged differences; "fixed" takes `max_lags` itself.
     Unset, that is int(12 (T / 100)^0.25) for a unit of T dates, or as many as T allows.
     """
-    if criterion not in get_args(Criterion):
-        raise unknown("criterion", criterion, get_args(Criterion))
+    check_choice("criterion", criterion, Criterion)
     if trend not in (False, True):
         raise InputError(f"trend cannot be {trend!r}: it must be True or False.")
-    require_count("max_lags", max_lags)
+    check_count("max_lags", max_lags, optional=True)
     table = checked(panel)
     needed = max(FEWEST_DATES, 2 * ((max_lags or 0) + 2 + trend))
     why = f"for an ADF test with max_lags={max_lags}" if max_lags else "for an ADF test"

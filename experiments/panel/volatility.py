@@ -10,10 +10,12 @@ from ...storage.dates import PERIODS_PER_YEAR, frequency, parse_dates
 from ...storage.errors import InputError
 from ...storage.frames import about
 from .. import launch
+from ..analysis import Analysis
+from ..arguments import check_count
 from ..draws import Floats
 from ..jackknife import standard_error
 from ..run import Run
-from .layout import Panel, checked, require_count, stacked, unit_samples
+from .layout import Panel, checked, stacked, unit_samples
 
 MEASURED_FROM = ("shock_sd", "ar_coefficients")
 _JACKKNIFE_GROUPS = 8
@@ -28,7 +30,7 @@ def hp_volatility(panel: Panel, *, years: int = 9, smoothing: float | None = Non
     """
     from statsmodels.tsa.filters.hp_filter import hpfilter
 
-    require_count("years", years, least=2)
+    check_count("years", years, 2)
     if smoothing is not None and not 0 < smoothing < np.inf:
         raise InputError(f"smoothing cannot be {smoothing}: it must be a positive number.")
     table = checked(panel)
@@ -65,7 +67,7 @@ def stochastic_volatility(
     )
 
 
-def instantaneous_sd(run: Run) -> tuple[pd.Series, pd.DataFrame]:
+def instantaneous_sd(run: Run | Analysis) -> tuple[pd.Series, pd.DataFrame]:
     """The measure by (unit, date), and a column of it without each group of chains in turn."""
     posterior, failed = run.posterior, run.sample_stats["failed_at"].to_numpy() > 0
     dates = parse_dates(posterior["date"].to_numpy())

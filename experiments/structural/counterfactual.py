@@ -2,20 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
-from ...storage.errors import InputError, unknown
+from ...storage.errors import InputError
+from ..arguments import check_choice, check_series
 from ..draws import Measured
 from ..posterior import Floats
 from . import dynamics
-from .identification import check_series
 from .inquiry import ALL, OTHERS, Inquiry
 from .structure import Structure
 
-Kind = Literal["sd", "reduction", "share"]
+Effect = Literal["sd", "reduction", "share"]
 Normalise = Mapping[str, str] | str | bool
 
 NOTHING, PROPAGATION, EVERYTHING = "nothing", "propagation", "everything"
@@ -87,22 +87,21 @@ class Changes:
 
 
 def counterfactual(
-    inquiry: Inquiry, kind: Kind = "sd", since: Any = None, normalise: Normalise = True
+    inquiry: Inquiry, measure: Effect = "sd", since: Any = None, normalise: Normalise = True
 ) -> xr.Dataset:
     """Each `change` takes its part from the inquiry's date, and the rest from the date `since`."""
-    if kind not in get_args(Kind):
-        raise unknown("kind", kind, get_args(Kind))
+    check_choice("measure", measure, Effect)
     changes = Changes.of(inquiry, normalise)
 
-    def measure(after: Structure) -> Measured:
+    def effects(after: Structure) -> Measured:
         before = after.at(after.draws.problem.dates[0] if since is None else since, "since")
         sd = changes.sd(before, after)
         fall = sd[:, :1] - sd
         # A draw whose volatility has not changed has no shares.
         actual = np.where(abs(fall) > _ROUNDING * sd, fall, np.nan)[:, -1:]
-        values = {"sd": sd, "reduction": fall, "share": fall / actual}[kind]
+        values = {"sd": sd, "reduction": fall, "share": fall / actual}[measure]
         return after.measured(values, before)
 
     return inquiry.when_stable().ask(
-        measure, {"change": changes.labels, "variable": changes.series}
+        effects, {"change": changes.labels, "variable": changes.series}
     )

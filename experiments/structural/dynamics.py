@@ -9,6 +9,8 @@ from ...engine.var.base import System
 from ..posterior import Floats
 
 _DOUBLINGS, _NEGLIGIBLE = 60, 1e-6
+# Enough to hide the cost of Python, and few enough to stay in a CPU's cache.
+_SYSTEMS_AT_ONCE = 3072
 
 
 def responses(slopes: Floats, impact: Floats, horizon: int) -> Floats:
@@ -24,6 +26,11 @@ def responses(slopes: Floats, impact: Floats, horizon: int) -> Floats:
         own = by_step[step if slopes.ndim == 4 else 0]
         np.einsum("ikd,kjd->ijd", own, stack[top : top + size], out=stack[top - series : top])
     return stack[: (horizon + 1) * series].reshape(-1, series, shocks, count)[::-1].T
+
+
+def cumulated(effects: Floats, summed: np.ndarray) -> Floats:
+    """Responses, added up over the horizons for the variables that `summed` marks."""
+    return np.where(summed[:, None], effects.cumsum(axis=3), effects) if summed.any() else effects
 
 
 def variance_shares(effects: Floats) -> Floats:
@@ -42,19 +49,36 @@ def long_run(slopes: Floats, effects: Floats) -> Floats:
 def spectra(slopes: Floats, impact: Floats, frequencies: Floats) -> Floats:
     """(draw, shock, variable, frequency). Over -pi to pi, each adds up to its variance."""
     count, series, size = slopes.shape
-    by_lag = np.ascontiguousarray(slopes.reshape(count, series, -1, series).transpose(2, 1, 3, 0))
-    found = np.empty((len(frequencies), series, impact.shape[2], count))
-    for densities, frequency in zip(found, frequencies, strict=True):
-        powers = np.exp(-1j * frequency * np.arange(1, size // series + 1))
-        polynomial = np.eye(series)[..., None] - np.tensordot(powers, by_lag, 1)
-        rows = np.concatenate([polynomial, np.moveaxis(impact, 0, -1)], axis=1)
-        # Eliminating across all the draws at once is several times faster than LAPACK on each.
-        for pivot in range(series):
-            own = rows[pivot, pivot + 1 :] * (1 / rows[pivot, pivot])
-            rows[:, pivot + 1 :] -= rows[:, pivot, None] * own
-            rows[pivot, pivot + 1 :] = own
-        densities[...] = (rows[:, series:].real ** 2 + rows[:, series:].imag ** 2) / (2 * np.pi)
-    return found.T
+    lags, shocks = size // series, impact.shape[2]
+    # The lag polynomial's coefficients, by (row, column, power, draw).
+    terms = np.empty((series, series, 1 + lags, count), complex)
+    terms[:, :, 0] = np.eye(series)[..., None]
+    terms[:, :, 1:] = -slopes.reshape(count, series, lags, series).transpose(1, 3, 2, 0)
+    powers = np.exp(-1j * np.outer(frequencies, np.arange(1 + lags)))
+    right = np.moveaxis(impact, 0, -1)[:, :, None].astype(complex) / np.sqrt(2 * np.pi)
+    found = np.empty((series, shocks, len(frequencies), count))
+    step = max(1, _SYSTEMS_AT_ONCE // count)
+    for first in range(0, len(frequencies), step):
+        own = slice(first, first + step)
+        rows = np.empty((series, series + shocks, len(powers[own]), count), complex)
+        np.matmul(powers[own], terms, out=rows[:, :series])
+        rows[:, series:] = right
+        _eliminate(rows)
+        np.square(np.abs(rows[:, series:]), out=found[:, :, own])
+    return found.transpose(3, 1, 0, 2)
+
+
+def _eliminate(rows: np.ndarray) -> None:
+    """Leaves A^-1 B in the place of B, in (n, n + any, ...) that holds A and B side by side.
+
+    Working across all the systems at once is several times faster than LAPACK on each.
+    """
+    product = np.empty_like(rows[0])
+    for pivot, pivot_row in enumerate(rows):
+        own = pivot_row[pivot + 1 :]
+        own *= np.reciprocal(pivot_row[pivot])
+        for row in (*rows[:pivot], *rows[pivot + 1 :]):
+            row[pivot + 1 :] -= np.multiply(own, row[pivot], out=product[: len(own)])
 
 
 def spectra_of_responses(effects: Floats, frequencies: Floats) -> Floats:

@@ -5,9 +5,8 @@ import dataclasses
 import numpy as np
 import xarray as xr
 
-from ...storage.errors import InputError
-from ..analysis import Names, listed
-from ..draws import CaseDraws, Measured
+from ..arguments import Names, listed
+from ..draws import Measured
 from ..posterior import Floats
 from .inquiry import OTHERS, Inquiry, add_up
 from .signs import Signs
@@ -16,26 +15,17 @@ from .structure import Structure
 BASELINE = "no shocks"
 
 
-def history(inquiry: Inquiry, shock: Names = None) -> xr.Dataset:
+def history(inquiry: Inquiry, shock: Names) -> xr.Dataset:
     """Each date's shocks are identified at that date, and a draw needs every date to count."""
-    identification, analysis = inquiry.scheme.identification, inquiry.analysis
-    if isinstance(identification, Signs):
+    analysis, scheme, series = inquiry.analysis, inquiry.scheme, inquiry.series
+    if isinstance(scheme.identification, Signs):
         # Weights multiplied over all the dates would leave one draw with all the weight.
-        inquiry = dataclasses.replace(
-            inquiry,
-            scheme=dataclasses.replace(inquiry.scheme, identification=identification.conditional()),
-        )
-    asked = [BASELINE, *inquiry.groups(None, OTHERS)] if shock is None else listed(shock)
-    series = inquiry.series
-    named = [name for name in asked if name != BASELINE]
-    known = {BASELINE: [len(series)], **(inquiry.groups(named, OTHERS) if named else {})}
-    groups = {name: known[name] for name in asked}
+        scheme = dataclasses.replace(scheme, identification=scheme.identification.conditional())
+    groups = _groups(inquiry, shock)
     with analysis.open() as posterior:
-        cases = [CaseDraws(posterior, case) for case in analysis.select(inquiry.where)]
         dates = "all" if inquiry.dates is None else inquiry.dates
-        wanted = sorted(set().union(*(analysis.dates(draws, dates, 1) for draws in cases)))
-    if not wanted:
-        raise InputError(f"None of these cases reaches {inquiry.dates}; choose other dates.")
+        by_case = analysis.dates_by_case(posterior, inquiry.where, dates)
+    wanted = sorted(set().union(*by_case.values()))
 
     def paths(last: Structure) -> Measured:
         own = {str(date): position for position, date in enumerate(last.draws.problem.dates)}
@@ -48,9 +38,17 @@ def history(inquiry: Inquiry, shock: Names = None) -> xr.Dataset:
         return dataclasses.replace(found, values=values)
 
     coords = {"when": wanted, "shock": list(groups), "variable": series}
-    result = dataclasses.replace(inquiry, dates=None, dated=False).ask(paths, coords)
+    result = dataclasses.replace(inquiry, scheme=scheme, dates=None, dated=False).ask(paths, coords)
     # A case has its shares of draws at its own last date alone.
     return result.max("date", keep_attrs=True).rename(when="date")
+
+
+def _groups(inquiry: Inquiry, shock: Names) -> dict[str, list[int]]:
+    asked = [BASELINE, *inquiry.groups(None, OTHERS)] if shock is None else listed(shock)
+    baseline = {BASELINE: [len(inquiry.series)]}
+    named = [name for name in asked if name != BASELINE]
+    known = baseline if asked and not named else baseline | inquiry.groups(named, OTHERS)
+    return {name: known[name] for name in asked}
 
 
 def _decompose(last: Structure, dates: int) -> Measured:

@@ -1,6 +1,6 @@
 """Identification by zeros: on impact, or in the long run."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -8,11 +8,10 @@ import numpy as np
 
 from ...engine.var.base import System
 from ...gpu_kernels.chains import Chains
-from ...storage.errors import InputError, unknown
+from ...storage.errors import InputError
+from ..arguments import check_series, listed
 from ..posterior import Floats
 from . import dynamics
-
-_LONGEST_HORIZON = 1000
 
 
 @dataclass(frozen=True)
@@ -46,28 +45,20 @@ class Identification:
         raise NotImplementedError
 
 
-def check_count(name: str, value: object, least: int, most: int) -> None:
-    if not isinstance(value, int | np.integer) or not least <= value <= most:
-        raise InputError(
-            f"{name} cannot be {value!r}: it is a whole number from {least} to {most:,}."
-        )
-
-
-def check_horizon(horizon: object, least: int = 0, name: str = "horizon") -> None:
-    check_count(name, horizon, least, _LONGEST_HORIZON)
-
-
-def check_series(names: Iterable[str], series: Sequence[str]) -> None:
-    for name in names:
-        if name not in series:
-            raise unknown("series", name, series)
+def orthogonal_factor(matrices: Floats) -> Floats:
+    """Q in the QR decomposition of (draw, n, n) whose R has a positive diagonal."""
+    orthogonal, upper = np.linalg.qr(matrices)
+    return np.asarray(orthogonal * np.sign(np.einsum("dii->di", upper))[:, None])
 
 
 class _Triangular(Identification):
     def __init__(self, order: Sequence[str] | Mapping[str, str] = ()) -> None:
-        listed = [order] if isinstance(order, str) else order
-        self._order = dict(order) if isinstance(order, Mapping) else {name: name for name in listed}
-        if len(set(self._order.values())) < len(listed):
+        shocks = listed(order)
+        series = list(order.values()) if isinstance(order, Mapping) else shocks
+        if not all(isinstance(name, str) for name in shocks + series):
+            raise InputError(f"order cannot be {order!r}: it lists series, or maps shocks to them.")
+        self._order = dict(zip(shocks, series, strict=True))
+        if len(set(series)) < len(series):
             raise InputError("The order names a series twice; give each once.")
 
     def __repr__(self) -> str:
@@ -89,8 +80,7 @@ class _Triangular(Identification):
         effects = self._effects(candidates.system)[:, order]
         if not np.triu(effects, 1).any() and (np.einsum("dii->di", effects) > 0).all():
             return Rotation(np.eye(len(series))[None], candidates.wanted)
-        rotation, upper = np.linalg.qr(effects.mT)
-        return Rotation(rotation * np.sign(np.einsum("dii->di", upper))[:, None], candidates.wanted)
+        return Rotation(orthogonal_factor(effects.mT), candidates.wanted)
 
 
 class Recursive(_Triangular):

@@ -10,13 +10,14 @@ import xarray as xr
 
 from ...engine.var.base import VAR
 from ...storage.errors import InputError, unknown
-from ..analysis import Analysis, Dates, Names, Where, listed
+from ..analysis import Analysis
+from ..arguments import Dates, Names, Where, listed
 from ..draws import Measured
 from ..labelled import labelled, place
 from ..model_draws import ModelDraws
 from ..posterior import Floats
 from .signs import Signs
-from .structure import Scheme, Structure
+from .structure import Future, Identify, Scheme, Structure
 
 OTHERS, ALL = "other shocks", "all shocks"
 _DRAWS_TO_FIND_WHAT_BINDS = 200
@@ -31,6 +32,20 @@ class Inquiry:
     band: float = 0.9
     diagnose: bool = True
     dated: bool = True
+
+    @classmethod
+    def of(
+        cls,
+        analysis: Analysis,
+        dates: Dates,
+        where: Where,
+        band: float,
+        identify: Identify = "recursive",
+        future: Future = "frozen",
+        stable: bool = False,
+    ) -> "Inquiry":
+        """From a user's arguments."""
+        return cls(analysis, Scheme.checked(identify, future, stable), dates, where, band)
 
     @property
     def series(self) -> list[str]:
@@ -110,6 +125,9 @@ class Inquiry:
 def add_up(parts: Floats, groups: Mapping[str, Sequence[int]]) -> Floats:
     """(draw, group, ...) from the additive (draw, shock, ...)."""
     by_shock = np.moveaxis(parts, 0, -1)
-    return np.moveaxis(
-        np.array([by_shock[list(own)].sum(axis=0) for own in groups.values()]), -1, 0
-    )
+    sums = np.empty((len(groups), *by_shock.shape[1:]))
+    for total, (first, *others) in zip(sums, groups.values(), strict=True):
+        total[...] = by_shock[first]
+        for shock in others:
+            total += by_shock[shock]
+    return np.moveaxis(sums, -1, 0)

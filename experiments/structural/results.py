@@ -2,17 +2,16 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from numbers import Real
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
-from ...storage.errors import InputError, unknown
-from ..analysis import Names, listed
+from ...storage.errors import InputError
+from ..arguments import Names, check_choice, check_horizon, cumulated_series, listed
 from ..draws import Measured
 from ..posterior import Floats
 from . import dynamics
-from .identification import check_horizon, check_series
 from .inquiry import ALL, OTHERS, Inquiry, add_up
 from .structure import Structure
 
@@ -21,21 +20,10 @@ Moment = Literal["sd", "share", "autocorrelation", "covariance", "correlation"]
 _FREQUENCIES = np.linspace(0, np.pi, 49)
 
 
-def _summed(inquiry: Inquiry, cumulate: Names | bool) -> np.ndarray:
-    series = inquiry.series
-    names = series if cumulate is True else listed(cumulate or ())
-    check_series(names, series)
-    return np.isin(series, names)[:, None]
-
-
-def _cumulated(effects: Floats, summed: np.ndarray) -> Floats:
-    return np.where(summed, effects.cumsum(axis=3), effects) if summed.any() else effects
-
-
 def irf(
     inquiry: Inquiry,
-    shock: Names = None,
-    horizon: int = 20,
+    shock: Names,
+    horizon: int,
     cumulate: Names | bool = False,
     size: float | None = None,
     minus: Any = None,
@@ -43,7 +31,8 @@ def irf(
     check_horizon(horizon)
     if size is not None and not (isinstance(size, Real) and np.isfinite(size) and size):
         raise InputError(f"size cannot be {size!r}: it is an impact in a series' units, such as 1.")
-    shocks, series, summed = inquiry.groups(shock), inquiry.series, _summed(inquiry, cumulate)
+    shocks, series = inquiry.groups(shock), inquiry.series
+    summed = cumulated_series(cumulate, series)
     chosen = [position for (position,) in shocks.values()]
     anchors = [series.index(inquiry.named[name]) for name in shocks]
 
@@ -52,7 +41,7 @@ def irf(
         if size is not None:
             own = abs(impact[:, anchors, range(len(chosen))])[:, None]
             impact = size * impact / np.where(own > 0, own, np.nan)
-        return _cumulated(structure.responses(horizon, impact), summed)
+        return dynamics.cumulated(structure.responses(horizon, impact), summed)
 
     def change(structure: Structure) -> Measured:
         before = structure.at(minus, "minus")
@@ -62,27 +51,40 @@ def irf(
     return inquiry.ask(effects if minus is None else change, coords)
 
 
-def fevd(
-    inquiry: Inquiry, shock: Names = None, horizon: int = 20, cumulate: Names | bool = False
-) -> xr.Dataset:
+def fevd(inquiry: Inquiry, shock: Names, horizon: int, cumulate: Names | bool) -> xr.Dataset:
     check_horizon(horizon)
-    shocks, summed = inquiry.groups(shock, OTHERS), _summed(inquiry, cumulate)
+    shocks, summed = inquiry.groups(shock, OTHERS), cumulated_series(cumulate, inquiry.series)
 
     def shares(structure: Structure) -> Floats:
-        return add_up(
-            dynamics.variance_shares(_cumulated(structure.responses(horizon), summed)), shocks
-        )
+        effects = dynamics.cumulated(structure.responses(horizon), summed)
+        return add_up(dynamics.variance_shares(effects), shocks)
 
     coords = {"shock": list(shocks), "variable": inquiry.series, "horizon": range(horizon + 1)}
     return inquiry.ask(shares, coords)
 
 
+def irf_and_last_shares(inquiry: Inquiry, horizon: int) -> tuple[xr.Dataset, xr.Dataset]:
+    """In one pass, `irf` for the last shock and `fevd` at the last horizon."""
+    shocks = list(inquiry.named)
+
+    def both(structure: Structure) -> Floats:
+        effects = structure.responses(horizon)
+        shares = dynamics.variance_shares(effects)[:, : len(shocks), :, -1]
+        return np.concatenate([effects[:, len(shocks) - 1], shares.mT], axis=2)
+
+    steps = horizon + 1
+    found = inquiry.ask(both, {"variable": inquiry.series, "part": range(steps + len(shocks))})
+    responses = found.isel(part=slice(steps)).rename(part="horizon").expand_dims(shock=shocks[-1:])
+    shares = found.isel(part=slice(steps, None)).rename(part="shock").assign_coords(shock=shocks)
+    return responses.transpose("case", "date", "shock", ...), shares
+
+
 def spectrum(
     inquiry: Inquiry,
-    shock: Names = None,
-    frequencies: Iterable[float] | float | None = None,
-    shares: bool = False,
-    horizon: int = 80,
+    shock: Names,
+    frequencies: Iterable[float] | float | None,
+    shares: bool,
+    horizon: int,
 ) -> xr.Dataset:
     check_horizon(horizon)
     given = _FREQUENCIES if frequencies is None else listed(frequencies)
@@ -110,11 +112,10 @@ def conditional_moments(
     return dynamics.covariances(structure.system, np.stack([p @ p.mT for p in parts], axis=1))
 
 
-def moments(inquiry: Inquiry, kind: Moment = "sd", shock: Names = None) -> xr.Dataset:
-    if kind not in get_args(Moment):
-        raise unknown("moment", kind, get_args(Moment))
-    shocks, series = inquiry.groups(shock, OTHERS, *[ALL] * (kind != "share")), inquiry.series
-    groups = [*shocks.values(), *[range(len(series))] * (kind == "share")]
+def moments(inquiry: Inquiry, measure: Moment, shock: Names) -> xr.Dataset:
+    check_choice("moment", measure, Moment)
+    shocks, series = inquiry.groups(shock, OTHERS, *[ALL] * (measure != "share")), inquiry.series
+    groups = [*shocks.values(), *[range(len(series))] * (measure == "share")]
 
     def moment(structure: Structure) -> Floats:
         cov, lagged = conditional_moments(structure, groups)
@@ -127,20 +128,17 @@ def moments(inquiry: Inquiry, kind: Moment = "sd", shock: Names = None) -> xr.Da
             "covariance": lambda: cov,
             "correlation": lambda: cov / sd[..., None] / sd[..., None, :],
         }
-        return formulas[kind]()
+        return formulas[measure]()
 
-    pairs = {"variable_2": series} if kind in ("covariance", "correlation") else {}
+    pairs = {"variable_2": series} if measure in ("covariance", "correlation") else {}
     return inquiry.when_stable().ask(moment, {"shock": list(shocks), "variable": series, **pairs})
 
 
 def steady_state(inquiry: Inquiry) -> xr.Dataset:
-    def level(structure: Structure) -> Floats:
-        return dynamics.long_run(structure.system.slopes, structure.system.intercept[..., None])
-
-    return inquiry.when_stable().ask(level, {"variable": inquiry.series})
+    return inquiry.when_stable().ask(Structure.steady_state, {"variable": inquiry.series})
 
 
-def connectedness(inquiry: Inquiry, horizon: int = 10) -> xr.Dataset:
+def connectedness(inquiry: Inquiry, horizon: int) -> xr.Dataset:
     """Diebold and Yilmaz's (2012) table, with its sums as further sources and one more variable."""
     check_horizon(horizon, 1)
     series = inquiry.series

@@ -11,15 +11,10 @@ import numpy as np
 
 from ...gpu_kernels.rotation import search_rotations
 from ...storage.errors import InputError
+from ..arguments import check_count, check_horizon, check_series, cumulated_series, listed
 from ..posterior import Floats
-from .identification import (
-    Candidates,
-    Identification,
-    Rotation,
-    check_count,
-    check_horizon,
-    check_series,
-)
+from . import dynamics
+from .identification import Candidates, Identification, Rotation
 
 _SIGNS: dict[Any, int] = {"+": 1, "-": -1, 1: 1, -1: -1}
 _TRIES = {"joint": 1000, "conditional": 20_000}
@@ -38,7 +33,7 @@ class Signs(Identification):
     """Shocks named by the signs of their effects, such as {"policy": {"rate": "+", "gdp": "-"}}.
 
     A sign holds at each of `horizons`; a mapping from horizons to signs may stand in its place.
-    The signs of the series in `cumulate` are those of their summed responses.
+    The signs of the series in `cumulate`, or with True of all, are those of their summed responses.
 
     With posterior="joint", each draw gets all of its `tries` and is weighted by the rotations that
     it admits. With "conditional", each draw gets one rotation and the same weight.
@@ -49,17 +44,17 @@ class Signs(Identification):
         signs: Mapping[str, Mapping[str, Any]],
         *,
         horizons: Iterable[int] | int = 0,
-        cumulate: Iterable[str] | str = (),
+        cumulate: Iterable[str] | str | bool = False,
         posterior: Literal["joint", "conditional"] = "joint",
         tries: int | None = None,
     ) -> None:
-        if posterior not in _TRIES:
+        if posterior not in list(_TRIES):
             raise InputError(f"posterior cannot be {posterior!r}: it is joint or conditional.")
         self._conditional = posterior == "conditional"
         self._tries = tries
-        check_count("tries", 1 if tries is None else tries, 1, _MOST_TRIES)
-        self._cumulate = [cumulate] if isinstance(cumulate, str) else list(cumulate)
-        usual = list(horizons) if isinstance(horizons, Iterable) else [horizons]
+        check_count("tries", tries, 1, _MOST_TRIES, optional=True)
+        self._cumulate = cumulate if isinstance(cumulate, bool) else listed(cumulate)
+        usual = listed(horizons)
         if not isinstance(signs, Mapping) or not signs:
             raise InputError('Signs map each shock to its effects: {"policy": {"rate": "+"}}.')
         self._restrictions = [r for shock in signs for r in _parse(shock, signs[shock], usual)]
@@ -79,7 +74,8 @@ class Signs(Identification):
         return anchors
 
     def shocks(self, series: Sequence[str]) -> dict[str, str]:
-        check_series([*(r.series for r in self._restrictions), *self._cumulate], series)
+        check_series((r.series for r in self._restrictions), series)
+        cumulated_series(self._cumulate, series)
         if len(anchors := self._anchors()) > len(series):
             raise InputError(f"{len(series)} series cannot have {len(anchors)} shocks; name fewer.")
         return anchors
@@ -99,8 +95,8 @@ class Signs(Identification):
         for r in restrictions:
             signs[rows.index((series.index(r.series), r.horizon)), shocks.index(r.shock)] = r.sign
         effects = candidates.responses(max(horizon for _, horizon in rows))
-        summed = np.isin(series, self._cumulate)[:, None]
-        restricted = np.where(summed, effects.cumsum(axis=3), effects)[:, :, *np.transpose(rows)]
+        summed = cumulated_series(self._cumulate, series)
+        restricted = dynamics.cumulated(effects, summed)[:, :, *np.transpose(rows)]
         tries = self._tries or _TRIES["conditional" if self._conditional else "joint"]
         arguments = [restricted.mT, signs[None], tries * (candidates.wanted > 0)]
         if self._conditional:
@@ -144,6 +140,8 @@ def _parse(shock: str, effects: object, usual: Sequence[int]) -> list[_Restricti
     restrictions = []
     for series, given in effects.items() if isinstance(effects, Mapping) else ():
         by_horizon = given if isinstance(given, Mapping) else dict.fromkeys(usual, given)
+        if not by_horizon:
+            raise InputError(f"The effect of {shock} on {series} has no horizon; give one or more.")
         for key, sign in by_horizon.items():
             # A spec file can give a horizon only as text.
             horizon = int(key) if isinstance(key, str) and key.isdecimal() else key

@@ -105,6 +105,10 @@ class Structure:
             return dynamics.spectra_of_responses(self.responses(horizon), frequencies)
         return dynamics.spectra(self.system.slopes, self.impact, frequencies)
 
+    def steady_state(self) -> Floats:
+        """(draw, variable)."""
+        return dynamics.long_run(self.system.slopes, self.system.intercept[..., None])[..., 0]
+
     def measured(self, values: Floats, *others: "Structure") -> Measured:
         """Values that rest on this date and on any `others`, with the weight that all give them."""
         dates = list(dict.fromkeys((self, *others)))

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from ....engine.model import Schedule
 from ....engine.models.tvp_var import TVPVAR
+from ....engine.schedule import Schedule
 from ....storage.frames import about
+from ...analysis import Analysis
 from ...experiment import Experiment
 from ...launch import make_request
-from ...run import Run
 from ..study import OptionalFile, Study
 from . import data as sources
 from . import figures as plots
@@ -66,7 +66,7 @@ def carry_out(experiment: Experiment, files: Mapping[str, Path]) -> None:
 
 def _sample(
     experiment: Experiment, data: pd.DataFrame, financial: Mapping[str, pd.Series]
-) -> dict[str, Run]:
+) -> dict[str, Analysis]:
     """A launch for the grid of priors, and one for each panel of variants."""
     wider = {name: data.assign(**{FINANCIAL: own}) for name, own in financial.items()}
     shifted = {name: data[[EXPECTED]].join(sources.economy(d)) for name, d in _DELAYS.items()}

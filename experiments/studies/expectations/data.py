@@ -11,6 +11,7 @@ from ....storage.dates import frequency, frequency_name
 from ....storage.errors import InputError, some
 from ....storage.tables import read
 from ...figures import us_recessions
+from ..files import one_series, whole_quarters
 
 START, END = pd.Period("1968Q4"), pd.Period("2012Q3")
 RECESSIONS = [dates for dates in us_recessions() if 1980 <= dates[0].year <= END.year]
@@ -25,9 +26,8 @@ _LATEST_START = pd.Period("1989Q1")
 
 
 def survey_quarters(monthly: pd.Series, delay: int = 1) -> pd.Series:
-    """Means of whole quarters that begin `delay` months after the calendar's: so, in February."""
-    quarters = monthly.groupby((monthly.index - delay).asfreq("Q"))
-    return quarters.mean().where(quarters.count() == 3)
+    """By default they begin in February."""
+    return whole_quarters(monthly, delay)
 
 
 def _bundled(name: str) -> pd.Series:
@@ -70,7 +70,7 @@ def credit() -> pd.Series:
 
 def price_growth(path: Path, code: str, real: bool) -> tuple[pd.Series, bool]:
     """Percent a quarter, and whether on the survey's quarters, which a quarterly file cannot be."""
-    prices = _one_series(path, code)
+    prices = _prices(path, code)
     if frequency(prices.index) == "Y":
         raise InputError(f"{prices.name} is annual; give monthly or quarterly prices.")
     if (prices <= 0).any():
@@ -85,25 +85,12 @@ def price_growth(path: Path, code: str, real: bool) -> tuple[pd.Series, bool]:
     return _growth(prices / consumer if real else prices).dropna(), aligned
 
 
-def _one_series(path: Path, code: str) -> pd.Series:
-    """The column `code`, or else the file's only series. Days and weeks are averaged to months."""
-
-    def table(series: str | None) -> pd.DataFrame:
-        try:
-            return read(path, series, start=START - 1, end=END + 1, frequency="monthly")
-        except InputError:
-            return read(path, series, start=START - 1, end=END + 1)
-
+def _prices(path: Path, code: str) -> pd.Series:
+    """Days and weeks are averaged to months."""
     try:
-        return table(code).iloc[:, 0]
+        return one_series(path, code, start=START - 1, end=END + 1, frequency="monthly")
     except InputError:
-        found = table(None)
-    if found.shape[1] > 1:
-        raise InputError(
-            f"{path} has several series ({some(found)}) and none is called {code}; give a file "
-            "with the dates and the prices alone."
-        )
-    return found.iloc[:, 0]
+        return one_series(path, code, start=START - 1, end=END + 1)
 
 
 def _complete(series: pd.Series, latest_start: pd.Period) -> pd.Series:

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ... import jackknife
+from ...analysis import Analysis
 from ...draws import Floats, Measured
 from ...experiment import Experiment
 from ...model_draws import ModelDraws
-from ...run import Run
 from ...statistics import describe, unconverged
 from . import figures as plots
 from .shock import BAND
@@ -36,11 +36,11 @@ def distance(misfits: Floats) -> Floats:
     return np.asarray(np.sqrt(np.mean((coverage(misfits) - LEVELS) ** 2)))
 
 
-def choose_drift(experiment: Experiment, run: Run, lambdas: Sequence[float]) -> int:
+def choose_drift(experiment: Experiment, run: Analysis, lambdas: Sequence[float]) -> int:
     """The case whose bands cover the data most nearly as often as they should."""
     rows, curves = [], {}
     for case, value in enumerate(lambdas):
-        sample = run._analysis.sample(case, misfit)
+        sample = run.sample(case, misfit)
         fits = describe([sample], BAND, _MOST_DIAGNOSED)
         curves[f"{value:g}"] = curve = coverage(sample.values)
         rows.append(
@@ -82,7 +82,7 @@ def choose_drift(experiment: Experiment, run: Run, lambdas: Sequence[float]) -> 
     return int(best.Index)
 
 
-def stability(experiment: Experiment, runs: Sequence[tuple[Run, Sequence[str]]]) -> None:
+def stability(experiment: Experiment, runs: Sequence[tuple[Analysis, Sequence[str]]]) -> None:
     """Each run comes with the names of its cases."""
 
     def stable(explosive: Floats) -> Floats:
@@ -93,7 +93,7 @@ def stability(experiment: Experiment, runs: Sequence[tuple[Run, Sequence[str]]])
     tables = []
     for run, names in runs:
         where = ["at every date", "at an average date", "at the last date"]
-        rows = run._analysis.derive(["explosive"], stable, where)
+        rows = run.derive(["explosive"], stable, where)
         experiment.check(run, rows)
         tables.append(rows.assign(model=[names[case] for case in rows["case"]]))
     rows = pd.concat(tables)

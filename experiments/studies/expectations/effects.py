@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...analysis import Analysis
 from ...draws import Floats, Measured
 from ...experiment import Experiment
-from ...figures import band_figure, years
-from ...run import Run
+from ...figures import band_figure, shade_recessions, years
 from ...statistics import unconverged
 from ...structural.structure import Structure
 from . import figures as plots
@@ -38,7 +38,7 @@ class Baseline:
     """`names` has the case with the paper's prior, and then any other that coverage chose."""
 
     experiment: Experiment
-    run: Run
+    run: Analysis
     names: Mapping[int, str]
 
     @property
@@ -127,7 +127,7 @@ class Baseline:
         for number, shown in ((6, MOMENTS[:2]), (7, MOMENTS[2:])):
             self.experiment.figure(
                 f"figure-{number}",
-                plots.over_time(band_figure(rows[rows["moment"].isin(shown)])),
+                shade_recessions(band_figure(rows[rows["moment"].isin(shown)])),
                 f"Figure {number}: moments under the shock to expectations alone, with {BANDS}.",
             )
         own = result["median"].sel(case=self.paper)
@@ -156,7 +156,7 @@ class Baseline:
             dates = [CRISIS, BEFORE]
             sample = shock.draws_at(self.run, case, dates, lambda a, b: chosen(a) - chosen(b))
             rises = pd.DataFrame(sample.values > 0).mean(axis=1)
-            labels = {"quantity": names, "date": "", "P(rise)": rises}
+            labels = {"quantity": names, "P(rise)": rises}
             tables.append(median_rows(sample).assign(**labels, case=case, model=name))
         rows = pd.concat(tables, ignore_index=True)
         caption = (

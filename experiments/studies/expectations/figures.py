@@ -9,21 +9,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator
 
 from ...draws import Floats
-from ...figures import Recessions, band_figure, grid, shade_recessions, years
+from ...figures import DASHED, Recessions, band_figure, grid, shade_recessions, years
 from .shock import SHARE
 
 _BEFORE_TROUGH, _AFTER_TROUGH = 4, 12
 
 
-def over_time(figure: Figure) -> Figure:
-    for axes in figure.axes:
-        shade_recessions(axes)
-    return figure
-
-
 def series(data: pd.DataFrame) -> Figure:
     rows = data.assign(x=years(data.index), line="").melt(["x", "line"], var_name="panel")
-    return over_time(band_figure(rows, "value"))
+    return shade_recessions(band_figure(rows, "value"))
 
 
 def recoveries(unemployment: pd.Series, recessions: Recessions) -> Figure:
@@ -34,7 +28,7 @@ def recoveries(unemployment: pd.Series, recessions: Recessions) -> Figure:
         for offset in offsets
     )
     figure = band_figure(rows.assign(panel="percent"), "value", x_label="quarters after the trough")
-    figure.axes[0].axvline(0, color="#555555", linestyle="--", linewidth=0.8)
+    figure.axes[0].axvline(0, **DASHED)
     figure.set_figheight(4)
     return figure
 
@@ -53,7 +47,7 @@ def coverage(levels: Floats, curves: Mapping[str, Floats]) -> Figure:
     rows = rows.assign(x=100 * levels, panel="percent of the data inside the band")
     rows = rows.melt(["x", "panel"], var_name="line")
     figure = band_figure(rows, "value", x_label="the band's probability, in percent")
-    figure.axes[0].plot([0, 100], [0, 100], color="#555555", linestyle="--", linewidth=0.8)
+    figure.axes[0].plot([0, 100], [0, 100], **DASHED)
     figure.set_figheight(4.5)
     return figure
 

@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from ... import jackknife
+from ...analysis import Analysis
 from ...draws import Floats, Measured, Sample
 from ...experiment import Experiment
-from ...run import Run
 from ...statistics import describe, unconverged
 from ...structural.inquiry import Inquiry
 from ...structural.structure import Structure
@@ -40,7 +40,7 @@ _QUICK_STEP = 4
 
 def ask(
     experiment: Experiment,
-    run: Run,
+    run: Analysis,
     name: str,
     measure: Callable[[Structure], Floats | Measured],
     coords: Mapping[str, Sequence[Any]],
@@ -51,12 +51,12 @@ def ask(
     step = _QUICK_STEP if experiment.quick else 1
     dates = dates or run.posterior["date"].to_numpy()[::-step].tolist()
     where = {str(axis): list(values[list(cases)]) for axis, values in run.cases.items()}
-    result = Inquiry(run._analysis, shock.SCHEME, dates, where, BAND).ask(measure, coords)
+    result = Inquiry(run, shock.SCHEME, dates, where, BAND).ask(measure, coords)
     experiment.check_result(run, name, result)
     return result
 
 
-def effect_axes(run: Run) -> dict[str, Sequence[Any]]:
+def effect_axes(run: Analysis) -> dict[str, Sequence[Any]]:
     return {"kind": list(KINDS), "variable": list(run.data), "horizon": range(HORIZON + 1)}
 
 
@@ -66,26 +66,31 @@ def median_rows(sample: Sample) -> pd.DataFrame:
     return describe([sample], BAND).assign(mcse=error)
 
 
-def read_off(run: Run, case: int, readings: Sequence[Reading]) -> pd.DataFrame:
+def read_off(run: Analysis, case: int, readings: Sequence[Reading]) -> pd.DataFrame:
     places = pd.MultiIndex.from_product(effect_axes(run).values())
     samples = {d: shock.draws_at(run, case, [d], shock.effects) for d in {r[2] for r in readings}}
     rows = []
     for kind, variable, date, horizon in readings:
         first = places.get_loc((kind, variable, 0))
-        own = shock.only(samples[date], range(first, first + HORIZON + 1))
+        own = samples[date].only(slice(first, first + HORIZON + 1))
         medians = describe([own], BAND, diagnose=False)["median"].to_numpy()
         boom = -medians if variable == UNEMPLOYMENT else medians
         at = int(boom.argmax()) if horizon == "peak" else horizon
         words = "at its peak" if horizon == "peak" else f"at horizon {horizon}"
         labels = {"quantity": f"{variable}: {kind} {words}", "date": date, "horizon": at}
-        rows.append(median_rows(shock.only(own, [at])).assign(**labels, case=case))
+        rows.append(median_rows(own.only([at])).assign(**labels, case=case))
     return pd.concat(rows, ignore_index=True)
 
 
 def tabulate(
-    experiment: Experiment, run: Run, name: str, rows: pd.DataFrame, caption: str, *columns: str
+    experiment: Experiment,
+    run: Analysis,
+    name: str,
+    rows: pd.DataFrame,
+    caption: str,
+    *columns: str,
 ) -> None:
-    experiment.check(run, rows.join(run.cases, on="case").assign(variable="", term=""))
+    experiment.check(run, rows)
     caption = f"{caption} Medians with their mcse, and {BANDS}."
     table = rows[["model", "quantity", *columns, *COLUMNS]]
     experiment.table(name, table, caption, list(unconverged(rows)))

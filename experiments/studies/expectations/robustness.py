@@ -5,8 +5,8 @@ from typing import Literal
 
 import pandas as pd
 
+from ...analysis import Analysis
 from ...experiment import Experiment
-from ...run import Run
 from . import figures as plots
 from . import shock
 from .data import FINANCIAL, RATE, UNEMPLOYMENT
@@ -26,9 +26,9 @@ from .readings import (
 from .shock import RESPONSE
 
 
-def variants(experiment: Experiment, run: Run, remarks: Sequence[str]) -> None:
+def variants(experiment: Experiment, run: Analysis, remarks: Sequence[str]) -> None:
     names = run.cases["unit"]
-    spans = {case: run._analysis.case(case).problem.dates for case in names.index}
+    spans = {case: run.case(case).problem.dates for case in names.index}
     late = [
         f"With {names[case]}, estimates begin only in {dates[0]}, after their own training sample."
         for case, dates in spans.items()
@@ -58,7 +58,7 @@ def variants(experiment: Experiment, run: Run, remarks: Sequence[str]) -> None:
     tabulate(experiment, run, "variants", rows, "Figure 8 at three dates.", "date", "horizon")
 
 
-def timing(experiment: Experiment, run: Run) -> None:
+def timing(experiment: Experiment, run: Analysis) -> None:
     experiment.section(
         "Other quarters",
         "A check that the paper does not make. If a quarter begins before its survey, the "

@@ -1,14 +1,13 @@
 """What is measured of the shock to expectations, which is the first recursive one."""
 
-import dataclasses
 from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 
+from ...analysis import Analysis
 from ...draws import Floats, Measured, Sample
 from ...model_draws import ModelDraws
-from ...run import Run
 from ...structural import dynamics
 from ...structural.results import conditional_moments
 from ...structural.structure import Scheme, Structure
@@ -54,15 +53,13 @@ def recession_average(trough: Structure, peak: pd.Period) -> Measured:
     return trough.measured(-np.mean(responses, axis=0), *dates)
 
 
-def draws_at(run: Run, case: int, dates: Sequence[str], measure: Callable[..., Floats]) -> Sample:
+def draws_at(
+    run: Analysis, case: int, dates: Sequence[str], measure: Callable[..., Floats]
+) -> Sample:
     """A function of these dates' structures, for the draws that are stable at all of them."""
 
     def measured(draws: ModelDraws) -> Measured:
         own = [Structure(draws, draws.problem.dates.get_loc(date), SCHEME) for date in dates]
         return own[0].measured(measure(*own), *own[1:])
 
-    return run._analysis.sample(case, measured)
-
-
-def only(sample: Sample, quantities: Sequence[int]) -> Sample:
-    return dataclasses.replace(sample, values=sample.values[list(quantities)])
+    return run.sample(case, measured)

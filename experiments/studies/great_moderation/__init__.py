@@ -5,16 +5,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from ....engine.model import Schedule
 from ....engine.models.break_var import BreakVAR
 from ....engine.plan import Request
+from ....engine.schedule import Schedule
 from ....storage.datasets import us_quarterly
 from ....storage.errors import InputError
 from ....storage.frames import about
-from ....storage.tables import read
 from ...experiment import Experiment
 from ...launch import make_request
 from ...structural.identification import LongRun, Recursive
+from ..files import one_series
 from ..study import OptionalFile, Study
 from . import figures, tables
 from .quantities import OUTPUT, Volatility
@@ -34,10 +34,7 @@ _KEPT = ["break_date", "after_break", "break_year", "coefficients", "covariance"
 def _commodity_inflation(path: Path) -> pd.Series:
     quarters = pd.period_range(pd.Period(FIRST) - 1, LAST)
     with about("--data crb"):
-        table = read(path, frequency="quarterly")
-    if table.shape[1] != 1 or table.index.nlevels > 1:
-        raise InputError(f"{path} has several series; keep only the commodity price index.")
-    level = table.iloc[:, 0].reindex(quarters)
+        level = one_series(path, frequency="quarterly").reindex(quarters)
     if not (usable := level > 0).all():
         raise InputError(
             f"{path} has no positive value for the whole of {usable.idxmin()}; give a price index "

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ... import figures
+from ...analysis import Analysis
 from ...draws import Floats
 from ...experiment import Experiment
-from ...run import Run
 from ...structural.counterfactual import EVERYTHING, NOTHING, PROPAGATION
 from ...structural.identification import Identification
 from ...structural.inquiry import ALL, Inquiry
@@ -30,19 +30,19 @@ def _curves(
     experiment.figure(f"figure-{number}", figure, f"Figure {number}. {caption}")
 
 
-def break_date(experiment: Experiment, run: Run) -> None:
+def break_date(experiment: Experiment, run: Analysis) -> None:
     titles = {"break_date": "Probability of the date", "after_break": "Cumulative probability"}
-    rows = run._analysis.summary(titles, "all", _PAPER, diagnose=False)
+    rows = run.summary(titles, "all", _PAPER, diagnose=False)
     table = rows.assign(
         panel=rows["quantity"].map(titles), line="", x=figures.years(rows["date"]), y=rows["mean"]
     )
     _curves(experiment, 1, table, "", "The first quarter of the second regime.")
 
 
-def responses(experiment: Experiment, run: Run, identification: Identification) -> None:
-    dates = run._analysis.case(0).problem.dates
+def responses(experiment: Experiment, run: Analysis, identification: Identification) -> None:
+    dates = run.case(0).problem.dates
     regimes = dict(zip([str(dates[0]), str(dates[-1])], _ACTUAL, strict=True))
-    inquiry = Inquiry(run._analysis, Scheme.checked(identification), list(regimes), _PAPER, 0.5)
+    inquiry = Inquiry(run, Scheme.checked(identification), list(regimes), _PAPER, 0.5)
     output = inquiry.series.index(OUTPUT)
 
     def level(structure: Structure) -> Floats:

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...analysis import Analysis
 from ...draws import Floats, Measured, Sample
 from ...experiment import Experiment
 from ...model_draws import ModelDraws
-from ...run import Run
+from ...quantiles import quantile_errors
 from ...statistics import describe
 from ...structural.counterfactual import EVERYTHING, NOTHING, Changes, Normalise
 from ...structural.identification import Identification
@@ -24,17 +25,17 @@ OUTPUT = "output"
 class Volatility:
     """One case's draws by name: each change's s.d., sizes such as "supply 1", and "year"."""
 
-    run: Run
+    run: Analysis
     case: int
     sample: Sample
     draws: Mapping[str, Floats]
 
     @classmethod
     def of(
-        cls, run: Run, case: int, identification: Identification, normalise: Normalise
+        cls, run: Analysis, case: int, identification: Identification, normalise: Normalise
     ) -> "Volatility":
         scheme = Scheme(identification, stable=True)
-        changes = Changes.of(Inquiry(run._analysis, scheme), normalise)
+        changes = Changes.of(Inquiry(run, scheme), normalise)
         output = changes.series.index(OUTPUT)
 
         def measure(draws: ModelDraws) -> Measured:
@@ -43,7 +44,7 @@ class Volatility:
             parts = [changes.sd(before, after)[..., output], *sizes, draws.at("break_year")]
             return after.measured(np.column_stack(parts), before)
 
-        sample = run._analysis.sample(case, measure)
+        sample = run.sample(case, measure)
         sizes = [f"{shock} {regime}" for regime in (1, 2) for shock in changes.shocks]
         names = [*changes.labels, *sizes, "year"]
         return cls(run, case, sample, dict(zip(names, sample.values, strict=True)))
@@ -59,18 +60,8 @@ class Volatility:
         self, experiment: Experiment, quantities: Mapping[str, Floats], band: float = 0.5
     ) -> pd.DataFrame:
         """Checked statistics, with a Monte Carlo error for each quantile, as `median_mcse`."""
-        from arviz_stats.base import array_stats
-
         sample = dataclasses.replace(self.sample, values=np.array([*quantities.values()]))
         table = describe([sample], band).set_axis(list(quantities))
-        keys = {"quantity": table.index, "date": "", "variable": "", "term": ""}
-        experiment.check(self.run, table.assign(**keys, **self.run.cases.loc[self.case]))
+        experiment.check(self.run, table.assign(quantity=table.index, case=self.case))
         # The prior keeps every draw stationary, so none is missing from the grid.
-        chains = sample.on_grid(sample.values)
-        for name, level in {
-            "lower": (1 - band) / 2,
-            "median": 0.5,
-            "upper": (1 + band) / 2,
-        }.items():
-            table[f"{name}_mcse"] = array_stats.mcse(chains, method="quantile", prob=level)
-        return table
+        return table.assign(**quantile_errors(sample.on_grid(sample.values), band))

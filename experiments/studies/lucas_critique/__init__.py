@@ -8,6 +8,7 @@ import pandas as pd
 
 from ....engine.models.mixture_var import MixtureVAR
 from ....storage.datasets import us_quarterly
+from ...analysis import Analysis
 from ...experiment import Experiment
 from ...launch import make_request
 from ..study import Study
@@ -24,9 +25,9 @@ def us_data() -> pd.DataFrame:
     return data.assign(inflation=100 * np.expm1(data["inflation"] / 100))
 
 
-def carry_out(experiment: Experiment, _: Mapping[str, Path]) -> None:
+def _sample(experiment: Experiment) -> dict[str, Analysis]:
     data = us_data()
-    runs = experiment.sample_together(
+    return experiment.sample_together(
         {
             "six-models": make_request(
                 PAPER,
@@ -49,6 +50,10 @@ def carry_out(experiment: Experiment, _: Mapping[str, Path]) -> None:
             ),
         }
     )
+
+
+def carry_out(experiment: Experiment, _: Mapping[str, Path]) -> None:
+    runs = _sample(experiment)
     benchmark = runs["benchmark"]
 
     experiment.section(

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from ...analysis import Analysis
 from ...draws import Floats, Sample
 from ...experiment import Experiment
 from ...jackknife import partial_samples, standard_error
-from ...run import Run
 from ...statistics import describe
 
 
@@ -18,7 +18,7 @@ def without_each_chain(sample: Sample, band: float = 0.95) -> Floats:
 
 
 def summarised(
-    experiment: Experiment, run: Run, sample: Sample, names: Sequence[str], case: int = 0
+    experiment: Experiment, run: Analysis, sample: Sample, names: Sequence[str], case: int = 0
 ) -> pd.DataFrame:
     """Checked statistics by name, with 95% bands, and a column such as `sd mcse` for each."""
     rows = describe([sample], 0.95).set_axis(names)
@@ -26,8 +26,7 @@ def summarised(
         rows[f"{column} mcse"] = errors
     # A mean's error is better judged from the chains' autocorrelations than from so few chains.
     rows["mean mcse"] = rows["mcse"]
-    named = rows.assign(quantity=names, date="", variable="", term="", case=case)
-    experiment.check(run, named.join(run.cases, on="case"))
+    experiment.check(run, rows.assign(quantity=names, case=case))
     return rows
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from ... import figures
+from ...analysis import Analysis
 from ...draws import CaseDraws, Floats
 from ...experiment import Experiment
-from ...run import Run
 from ...structural import results
 from ...structural.inquiry import Inquiry
 from ...structural.structure import Scheme
@@ -14,15 +14,15 @@ from ...structural.structure import Scheme
 PARAMETERS = ("coefficients", "relations", "shock_sd", "Q", "S", "W")
 _DATES = ["1975Q1", "1981Q3", "1996Q1", "2006Q3"]
 _CHANGES = [("1981Q3", "1975Q1"), ("1996Q1", "1975Q1"), ("2006Q3", "1996Q1")]
-_SHOCK = "interest rate"
+_SHOCK, _HORIZON = "interest rate", 20
 # The paper's twenty draws, of which it keeps one in ten sweeps.
 _SWEEPS_APART = 200
 _EVERY_SO_MANY_DATES = 4
 
 
-def _autocorrelations(run: Run, name: str, lag: int) -> Floats:
+def _autocorrelations(run: Analysis, name: str, lag: int) -> Floats:
     found = []
-    with run._analysis.open() as posterior:
+    with run.open() as posterior:
         draws = CaseDraws(posterior, 0)
         for part in draws.gather([name], draws.dates()[::_EVERY_SO_MANY_DATES]):
             chains = part.on_grid(part.values[np.ptp(part.values, axis=1) > 0])
@@ -32,7 +32,7 @@ def _autocorrelations(run: Run, name: str, lag: int) -> Floats:
     return np.concatenate(found)
 
 
-def autocorrelations(experiment: Experiment, run: Run) -> None:
+def autocorrelations(experiment: Experiment, run: Analysis) -> None:
     thin = run.settings["thin"]
     lag = max(1, min(round(_SWEEPS_APART / thin), run.draws // 2))
     found = {name: _autocorrelations(run, name, lag) for name in (*PARAMETERS, "move_probability")}
@@ -52,9 +52,9 @@ def autocorrelations(experiment: Experiment, run: Run) -> None:
     experiment.compare("Text", "largest autocorrelation over 200 sweeps", largest)
 
 
-def responses(experiment: Experiment, run: Run) -> None:
+def responses(experiment: Experiment, run: Analysis) -> None:
     def irf(dates: list[str], minus: str | None = None) -> xr.Dataset:
-        result = results.irf(Inquiry(run._analysis, Scheme(), dates), _SHOCK, size=1, minus=minus)
+        result = results.irf(Inquiry(run, Scheme(), dates), _SHOCK, _HORIZON, size=1, minus=minus)
         experiment.check_result(run, "responses", result)
         return result.isel(case=0, shock=0)
 
@@ -70,8 +70,7 @@ def responses(experiment: Experiment, run: Run) -> None:
         for title, change in changes.items():
             own, colour = change.sel(variable=series), figures.COLOURS[0]
             panels[title].plot(own["median"], color=colour)
-            band = own["horizon"], own["lower"], own["upper"]
-            panels[title].fill_between(*band, color=colour, alpha=0.14, linewidth=0)
+            figures.draw_band(panels[title], own["horizon"], own["lower"], own["upper"], colour)
             excludes_zero |= ((own["lower"] > 1e-9) | (own["upper"] < -1e-9)).to_numpy()
         for axes in panels.values():
             figures.finish_axes(axes)

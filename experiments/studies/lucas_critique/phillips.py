@@ -1,18 +1,18 @@
 """The natural rate and the Phillips curve in `lucas-critique`: Table 5 and Figures 5 to 8."""
 
 import functools
+import math
 
 import numpy as np
 import pandas as pd
 
 from ... import figures
+from ...analysis import Analysis
 from ...draws import Floats, Measured
 from ...experiment import Experiment
 from ...jackknife import standard_error
 from ...model_draws import ModelDraws
-from ...run import Run
 from ...statistics import MOMENTS, describe
-from ...structural import dynamics
 from ...structural.inquiry import Inquiry
 from ...structural.structure import Scheme, Structure
 from .errors import summarised, without_each_chain
@@ -25,34 +25,20 @@ _PAIRS = [("1975Q1", "1990Q3"), ("1975Q1", "1991Q1"), ("1975Q1", "2000Q1"), ("19
 
 def _steady_unemployment(date: int, draws: ModelDraws) -> Measured:
     structure = Structure(draws, date, Scheme(stable=True))
-    levels = dynamics.long_run(structure.system.slopes, structure.system.intercept[..., None])
-    return structure.measured(levels[:, _UNEMPLOYMENT])
+    return structure.measured(structure.steady_state()[:, _UNEMPLOYMENT])
 
 
-def natural_rate(experiment: Experiment, run: Run) -> None:
+def natural_rate(experiment: Experiment, run: Analysis) -> None:
     """This keeps the draws, where `steady_state` would not, for the errors of Table 5."""
-    dates = run._analysis.case(0).problem.dates
+    dates = run.case(0).problem.dates
     samples = [
-        run._analysis.sample(0, functools.partial(_steady_unemployment, date))
-        for date in range(len(dates))
+        run.sample(0, functools.partial(_steady_unemployment, date)) for date in range(len(dates))
     ]
     rows = describe(samples, _BAND)
-    rows = rows.assign(quantity="natural rate", date=dates.astype(str), variable="", term="")
+    rows = rows.assign(quantity="natural rate", date=dates.astype(str))
     experiment.check(run, rows)
-    stable = [len(sample.places) / np.prod(sample.grid) for sample in samples]
-
-    x = figures.years(list(rows["date"]))
-    figure = figures.band_figure(rows.assign(panel="Unemployment, percent", line="", x=x))
-    (axes,) = figure.axes
-    axes.lines[0].set_label("natural rate")
-    axes.plot(x, run.data["unemployment"][dates], color="#444444", linewidth=0.8, label="actual")
-    axes.legend(frameon=False)
-    experiment.figure(
-        "figure-5",
-        figure,
-        "Figure 5. The natural rate's median and 68% band, over the draws that are stable at a "
-        f"date: {np.mean(stable):.0%} of them on average, and at least {min(stable):.0%}.",
-    )
+    stable = [len(sample.places) / math.prod(sample.grid) for sample in samples]
+    _natural_rate_figure(experiment, rows, run.data["unemployment"][dates], stable)
 
     median = MOMENTS.index("median")
     partial = np.array([without_each_chain(sample)[:, 0, median] for sample in samples]).T
@@ -74,6 +60,23 @@ def natural_rate(experiment: Experiment, run: Run) -> None:
     )
     for (keys, estimate), mcse in zip(table.stack().items(), errors.ravel(), strict=True):
         experiment.compare("Table 5", ", ".join(keys), estimate, mcse, r_hat=r_hat)
+
+
+def _natural_rate_figure(
+    experiment: Experiment, rows: pd.DataFrame, actual: pd.Series, stable: list[float]
+) -> None:
+    x = figures.years(list(rows["date"]))
+    figure = figures.band_figure(rows.assign(panel="Unemployment, percent", line="", x=x))
+    (axes,) = figure.axes
+    axes.lines[0].set_label("natural rate")
+    axes.plot(x, actual, color="#444444", linewidth=0.8, label="actual")
+    axes.legend(frameon=False)
+    experiment.figure(
+        "figure-5",
+        figure,
+        "Figure 5. The natural rate's median and 68% band, over the draws that are stable at a "
+        f"date: {np.mean(stable):.0%} of them on average, and at least {min(stable):.0%}.",
+    )
 
 
 def regressions(data: pd.DataFrame, natural: pd.Series) -> pd.DataFrame:
@@ -100,8 +103,8 @@ def _ratios(structure: Structure) -> Floats:
     return np.asarray(totals[:, :, _INFLATION] / totals[:, :, _UNEMPLOYMENT])
 
 
-def ratios(experiment: Experiment, run: Run) -> None:
-    inquiry = Inquiry(run._analysis, Scheme(), "all", band=_BAND)
+def ratios(experiment: Experiment, run: Analysis) -> None:
+    inquiry = Inquiry(run, Scheme(), "all", band=_BAND)
     result = inquiry.ask(_ratios, {"shock": inquiry.series})
     experiment.check_result(run, "ratio", result)
     rows = result[list(MOMENTS)].to_dataframe().reset_index()
@@ -128,11 +131,11 @@ def _pair(dates: tuple[str, str], draws: ModelDraws) -> Measured:
     return Measured(values, np.where(early < 0, 1.0, 0.0))
 
 
-def joint_sets(experiment: Experiment, run: Run) -> None:
+def joint_sets(experiment: Experiment, run: Analysis) -> None:
     figure, panels = figures.grid([f"{late} against {early}" for early, late in _PAIRS])
     figure.set_figheight(7)
     for (early, late), axes in zip(_PAIRS, panels.values(), strict=True):
-        sample = run._analysis.sample(0, functools.partial(_pair, (early, late)))
+        sample = run.sample(0, functools.partial(_pair, (early, late)))
         name = f"F, {early} to {late}"
         rows = summarised(experiment, run, sample, [f"ratio in {early}", f"ratio in {late}", name])
         points, edges = sample.values[:2].T, rows.iloc[:2]

@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from ...analysis import Analysis
 from ...draws import Floats, Measured
 from ...experiment import Experiment
 from ...model_draws import ModelDraws
-from ...run import Run
 from ...statistics import unconverged
 from .errors import compare, summarised
 
@@ -43,15 +43,15 @@ def _tabulate(
 
 def _measure(
     experiment: Experiment,
-    run: Run,
+    run: Analysis,
     measure: Callable[[ModelDraws], Measured],
     names: Sequence[str],
     case: int = 0,
 ) -> pd.DataFrame:
-    return summarised(experiment, run, run._analysis.sample(case, measure), names, case)
+    return summarised(experiment, run, run.sample(case, measure), names, case)
 
 
-def models(experiment: Experiment, run: Run) -> None:
+def models(experiment: Experiment, run: Analysis) -> None:
     def fit(draws: ModelDraws) -> Measured:
         return Measured(np.column_stack([draws.at("move_probability"), draws.at("log_likelihood")]))
 
@@ -74,7 +74,7 @@ def _moved(draws: ModelDraws) -> np.ndarray:
     return draws.path("moved")[:, 1:] > 0
 
 
-def agreement(experiment: Experiment, run: Run) -> None:
+def agreement(experiment: Experiment, run: Analysis) -> None:
     pairs = list(itertools.combinations(_BLOCKS, 2))
 
     def shares(draws: ModelDraws) -> Measured:
@@ -86,7 +86,7 @@ def agreement(experiment: Experiment, run: Run) -> None:
     _tabulate(experiment, 2, rows, {"median": "median", "sd": "sd"}, caption)
 
 
-def moves_with_policy(experiment: Experiment, run: Run) -> None:
+def moves_with_policy(experiment: Experiment, run: Analysis) -> None:
     def shares(draws: ModelDraws) -> Measured:
         moved = _moved(draws)
         policy = moved[..., _POLICY]
@@ -116,7 +116,7 @@ def correlations_at(dates: np.ndarray, first: Floats, second: Floats) -> Floats:
     return standard(first).mT @ standard(second)
 
 
-def correlations(experiment: Experiment, run: Run) -> None:
+def correlations(experiment: Experiment, run: Analysis) -> None:
     def between_changes(draws: ModelDraws) -> Measured:
         slopes = draws.path("coefficients")[..., 1:]
         sums = slopes.reshape(*slopes.shape[:3], -1, len(_SHORT)).sum(axis=3)

@@ -13,8 +13,7 @@ from ....storage import datasets
 from ....storage.dates import PERIODS_PER_YEAR, frequency
 from ....storage.errors import InputError
 from ....storage.frames import about
-from ....storage.tables import read
-from ... import figures
+from ..files import one_series, whole_quarters
 
 US_START, GERMAN_START, END = "1964Q1", "1970Q1", "2013Q4"
 # Forty hours in each of 48 weeks.
@@ -51,11 +50,6 @@ def united_states() -> pd.DataFrame:
     return data
 
 
-def us_recessions() -> list[tuple[pd.Period, pd.Period]]:
-    """The quarters of each peak and trough in the sample."""
-    return [d for d in figures.us_recessions() if pd.Period(US_START) <= d[0] <= pd.Period(END)]
-
-
 def germany(files: Mapping[str, Path], warn: Callable[[str], None]) -> pd.DataFrame:
     """The columns of `united_states` that the files allow, over the quarters that all cover."""
     columns = {}
@@ -78,22 +72,13 @@ def germany(files: Mapping[str, Path], warn: Callable[[str], None]) -> pd.DataFr
 
 
 def _german_series(key: str, path: Path, warn: Callable[[str], None]) -> pd.Series:
-    table, code = read(path), GERMAN_CODES[key]
-    if code not in table and table.shape[1] > 1:
-        raise InputError(
-            f"{path} has {table.shape[1]} series and none is called {code}; give a file with the "
-            "dates and the German series alone."
-        )
-    if frequency(table.index) == "Y":
-        raise InputError(f"{path} is annual; give quarterly or monthly data.")
     # One quarter before the sample gives its first inflation rate.
-    first, quarters = pd.Period(GERMAN_START) - 1, table.index.asfreq("Q")
-    own = table.loc[
-        (quarters >= first) & (quarters <= END), [code] if code in table else table.columns
-    ]
-    if own.dropna().empty:
+    given = one_series(path, GERMAN_CODES[key], start=pd.Period(GERMAN_START) - 1, end=END)
+    if frequency(given.index) == "Y":
+        raise InputError(f"{path} is annual; give quarterly or monthly data.")
+    if given.dropna().empty:
         raise InputError(_too_short(f"{path} has", 0))
-    series = common_sample(own, 1, "a value").iloc[:, 0]
+    series = common_sample(given.to_frame(), 1, "a value").iloc[:, 0]
     if (series <= 0).any():
         raise InputError(
             f"{series.name} is {series.min():g} at {series.idxmin()}; give the series in levels, "
@@ -104,7 +89,8 @@ def _german_series(key: str, path: Path, warn: Callable[[str], None]) -> pd.Seri
         series = _without_jumps(series, warn)
     else:
         series = np.exp(_without_jumps(np.log(series), warn))
-    series = _quarterly_means(series)
+    if frequency(series.index) == "M":
+        series = whole_quarters(series).dropna()
     if len(series) < _FEWEST_QUARTERS:
         raise InputError(_too_short(f"{path} has", len(series)))
     if key == "germany_cpi":
@@ -151,14 +137,6 @@ def spliced(series: pd.Series, date: pd.Period) -> pd.Series:
     if np.isnan(changes[date]):
         return series
     return series + (changes[date] - changes.drop(date).mean()) * (series.index < date)
-
-
-def _quarterly_means(series: pd.Series) -> pd.Series:
-    """A quarter that lacks a month is left out."""
-    if frequency(series.index) == "Q":
-        return series
-    quarters = series.groupby(series.index.asfreq("Q"))
-    return quarters.mean()[quarters.count() == 3]
 
 
 def seasonally_adjusted(series: pd.Series) -> pd.Series:

@@ -6,8 +6,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...figures import COLOURS, band_figure, grid, shade_recessions, years
-from ...figures import Recessions as Recessions
+from ...figures import (
+    COLOURS,
+    DASHED,
+    band_figure,
+    draw_band,
+    finish_axes,
+    grid,
+    years,
+)
 
 _QUARTERS_AFTER_PEAK = 20
 
@@ -28,26 +35,21 @@ def lines(title: str, series: Mapping[str, pd.Series], end: pd.Period | None = N
     for (label, values), colour in zip(series.items(), COLOURS, strict=False):
         _line(panels[title], values, label, colour)
     if end is not None:
-        panels[title].axvline(years([str(end)])[0], color="#555555", linestyle="--", linewidth=0.8)
-    return _finished(figure, ())
+        panels[title].axvline(years([str(end)])[0], **DASHED)
+    return _finished(figure)
 
 
-def natural_rate(
-    hours: pd.Series, natural: pd.DataFrame, gap: pd.DataFrame, recessions: Recessions
-) -> Figure:
+def natural_rate(hours: pd.Series, natural: pd.DataFrame, gap: pd.DataFrame) -> Figure:
     figure, panels = grid(["Percent of potential hours", "Hours gap, in points"], columns=1)
     level, cycle = panels.values()
     _line(level, hours, "hours rate", COLOURS[1])
     _band(level, natural, "natural rate", COLOURS[0])
     _band(cycle, gap, "", COLOURS[0])
-    return _finished(figure, recessions)
+    return _finished(figure)
 
 
 def gaps(
-    hours: pd.Series,
-    unemployment: pd.DataFrame,
-    differences: Mapping[str, pd.DataFrame],
-    recessions: Recessions,
+    hours: pd.Series, unemployment: pd.DataFrame, differences: Mapping[str, pd.DataFrame]
 ) -> Figure:
     figure, panels = grid(["Slack, in points", *map(str.capitalize, differences)], columns=1)
     both, *others = panels.values()
@@ -55,7 +57,7 @@ def gaps(
     _line(both, -hours, "hours slack (minus the hours gap)", COLOURS[1])
     for axes, difference in zip(others, differences.values(), strict=True):
         _band(axes, difference, "", COLOURS[2])
-    return _finished(figure, recessions)
+    return _finished(figure)
 
 
 def _line(axes: Axes, values: pd.Series, label: str, colour: str) -> None:
@@ -64,16 +66,12 @@ def _line(axes: Axes, values: pd.Series, label: str, colour: str) -> None:
 
 def _band(axes: Axes, band: pd.DataFrame, label: str, colour: str) -> None:
     _line(axes, band["mean"], label, colour)
-    edges = (years(band.index), band["lower"], band["upper"])
-    axes.fill_between(*edges, color=colour, alpha=0.14, linewidth=0)
+    draw_band(axes, years(band.index), band["lower"], band["upper"], colour)
 
 
-def _finished(figure: Figure, recessions: Recessions) -> Figure:
+def _finished(figure: Figure) -> Figure:
     figure.set_figheight(1.2 + 2.4 * len(figure.axes))
     for axes in figure.axes:
-        if axes.get_ylim()[0] < 0 < axes.get_ylim()[1]:
-            axes.axhline(0, color="#777777", linewidth=0.6)
-        axes.margins(x=0)
-        shade_recessions(axes, recessions)
+        finish_axes(axes, 10)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure

@@ -8,9 +8,9 @@ import pandas as pd
 
 from ....engine.models.panel_volatility import PanelVolatility
 from ....storage.datasets import oecd_panel
+from ...analysis import Analysis
 from ...experiment import Experiment
 from ...panel import unit_root_tests
-from ...run import Run
 from ...statistics import unconverged
 from ..study import OptionalFile, Study
 from .data import END, GROWTH, START, TAXES, covered, load_panel, since
@@ -66,28 +66,28 @@ def _sample(
     covariates: Sequence[str],
     keep: Sequence[str],
     inclusion: Sequence[float] = (_SEARCHED, _FORCED),
-) -> Run:
+) -> Analysis:
     model, data = THESIS.replace(covariates=covariates), panel[["growth", *covariates]]
     grid = {"inclusion": inclusion}
     return experiment.sample(name, model, data, sweep=grid, keep=keep, thin=15)
 
 
-def _cases(run: Run, inclusion: float = _SEARCHED) -> pd.DataFrame:
+def _cases(run: Analysis, inclusion: float = _SEARCHED) -> pd.DataFrame:
     return run.cases[run.cases["inclusion"] == inclusion]
 
 
-def _checked(experiment: Experiment, run: Run, name: str, inclusion: float) -> pd.DataFrame:
+def _checked(experiment: Experiment, run: Analysis, name: str, inclusion: float) -> pd.DataFrame:
     """A variable's summary, at five dates if it is a path, with a notice unless it converged."""
-    rows = run._analysis.summary(name, where={"inclusion": inclusion})
+    rows = run.summary(name, where={"inclusion": inclusion})
     experiment.check(run, rows)
     return rows
 
 
 def _path(
-    experiment: Experiment, run: Run, name: str, inclusion: float = _SEARCHED
+    experiment: Experiment, run: Analysis, name: str, inclusion: float = _SEARCHED
 ) -> pd.DataFrame:
     _checked(experiment, run, name, inclusion)
-    rows = run._analysis.summary(name, "all", {"inclusion": inclusion}, diagnose=False)
+    rows = run.summary(name, "all", {"inclusion": inclusion}, diagnose=False)
     return rows.assign(line=name)
 
 
@@ -113,7 +113,7 @@ def _unit_roots(experiment: Experiment, panel: pd.DataFrame) -> None:
     experiment.table("table-5.3", pd.DataFrame(rows), caption)
 
 
-def _trends(experiment: Experiment, full: Run) -> None:
+def _trends(experiment: Experiment, full: Analysis) -> None:
     experiment.section(
         "Trend growth",
         f"The full model explains volatility by {', '.join(full.settings['set']['covariates'])}. A "
@@ -125,7 +125,9 @@ def _trends(experiment: Experiment, full: Run) -> None:
     experiment.figure("figure-5.1", figure, caption)
 
 
-def _walks(experiment: Experiment, none: Run, age: Run, full: Run, note: str) -> None:
+def _walks(
+    experiment: Experiment, none: Analysis, age: Analysis, full: Analysis, note: str
+) -> None:
     experiment.section(
         "Does volatility need a random walk?",
         "The walk stands for whatever shifts volatility for good and is not among the covariates. "
@@ -155,7 +157,7 @@ def _walks(experiment: Experiment, none: Run, age: Run, full: Run, note: str) ->
     experiment.figure("figure-5.4", paths(_path(experiment, age, "walk", _FORCED)), caption)
 
 
-def _volatilities(experiment: Experiment, full: Run) -> None:
+def _volatilities(experiment: Experiment, full: Analysis) -> None:
     experiment.section("Volatility")
     volatility = _path(experiment, full, "volatility")
     caption = "Figure 5.5. The s.d. of shocks to growth in the full model: median and 90% band."
@@ -172,7 +174,7 @@ def _volatilities(experiment: Experiment, full: Run) -> None:
     )
 
 
-def _mean_groups(experiment: Experiment, full: Run, late: Run, note: str) -> None:
+def _mean_groups(experiment: Experiment, full: Analysis, late: Analysis, note: str) -> None:
     experiment.section(
         "Effects of the covariates",
         "The mean-group estimator averages the countries' slopes, draw by draw. A slope of 3 means "
@@ -192,15 +194,13 @@ def _mean_groups(experiment: Experiment, full: Run, late: Run, note: str) -> Non
                     experiment.compare("Table 5.5", quantity, math.nan, note="Left out.")
             continue
         rows = mean_group(run, own.index)
-        labels = {"quantity": "mean-group beta", "date": "", "term": "", "unit": name}
-        experiment.check(run, rows.assign(**labels, inclusion=_SEARCHED))
+        labels = {"quantity": "mean-group beta", "unit": name, "inclusion": _SEARCHED}
+        experiment.check(run, rows.assign(**labels))
         for row in rows.to_dict("records"):
             for key in compared:
-                quantity, mcse = (
-                    f"{row['variable']}, {name}, {_STATISTICS[key]}",
-                    row[f"{key}_mcse"],
-                )
-                experiment.compare("Table 5.5", quantity, row[key], mcse, note, row["r_hat"])
+                quantity = f"{row['variable']}, {name}, {_STATISTICS[key]}"
+                found = row[key], row[f"{key}_mcse"], note, row["r_hat"]
+                experiment.compare("Table 5.5", quantity, *found)
         parts.append(rows.assign(sample=name, countries=len(own)))
     table = pd.concat(parts, ignore_index=True)
     columns = {"sample": "sample", "countries": "countries", "variable": "variable", **_STATISTICS}
@@ -210,7 +210,7 @@ def _mean_groups(experiment: Experiment, full: Run, late: Run, note: str) -> Non
     experiment.table("table-5.5", shown, caption, list(unconverged(table)))
 
 
-def _counterfactuals(experiment: Experiment, full: Run, covariates: Sequence[str]) -> None:
+def _counterfactuals(experiment: Experiment, full: Analysis, covariates: Sequence[str]) -> None:
     experiment.section(
         "Counterfactual volatility",
         "Some covariates stay at their mean over a country's first five years, and everything else "

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...analysis import Where
+from ...analysis import Analysis
+from ...arguments import Where
 from ...draws import Floats
-from ...run import Run
+from ...quantiles import quantile_errors
 from ...statistics import describe
 
 _FIRST_YEARS = 5
 _BAND = 0.68
 
 
-def mean_group(run: Run, cases: Collection[int]) -> pd.DataFrame:
+def mean_group(run: Analysis, cases: Collection[int]) -> pd.DataFrame:
     """The posterior of beta's mean over these cases, by covariate, with a 95% band.
 
     Countries are independent, so draws with the same chain and number form a draw of the panel.
@@ -28,29 +29,27 @@ def mean_group(run: Run, cases: Collection[int]) -> pd.DataFrame:
     draws = beta.mean("case").transpose("covariate", "chain", "draw").to_numpy()[:, sound]
     table = describe([draws], band=0.95).assign(variable=beta["covariate"].to_numpy())
     table["sd_mcse"] = array_stats.mcse(draws, method="sd")
-    for name, probability in {"lower": 0.025, "median": 0.5, "upper": 0.975}.items():
-        table[f"{name}_mcse"] = array_stats.mcse(draws, method="quantile", prob=probability)
-    return table
+    return table.assign(**quantile_errors(draws, 0.95))
 
 
-def realised(run: Run, where: Where) -> pd.DataFrame:
+def realised(run: Analysis, where: Where) -> pd.DataFrame:
     """Volatility as estimated, laid out as by `counterfactual`."""
-    return run._analysis.summary("volatility", "all", where, _BAND).assign(line="realised")
+    return run.summary("volatility", "all", where, _BAND).assign(line="realised")
 
 
-def counterfactual(run: Run, where: Mapping[str, Any], held: Collection[str]) -> pd.DataFrame:
+def counterfactual(run: Analysis, where: Mapping[str, Any], held: Collection[str]) -> pd.DataFrame:
     """One case's volatility by date, had the covariates in `held` stayed as they began.
 
     They stay at their mean over the first five years of the country's data, and each draw keeps its
     own beta and walk.
     """
     data = run.data.loc[where["unit"]]
-    dates = run._analysis.summary("volatility", "all", where, diagnose=False)["date"].tolist()
+    dates = list(map(str, run.case(*run.select(where)).problem.dates))
     x = data.dropna()[run.settings["set"]["covariates"]].rename(index=str)
     change = (x.iloc[:_FIRST_YEARS].mean() - x.loc[dates]).to_numpy() * x.columns.isin(held)
 
     def volatility_if_held(volatility: Floats, beta: Floats) -> Floats:
         return np.asarray(volatility * np.exp(beta @ change.T))
 
-    rows = run._analysis.derive(["volatility", "beta"], volatility_if_held, dates, where, _BAND)
+    rows = run.derive(["volatility", "beta"], volatility_if_held, dates, where, _BAND)
     return rows.assign(quantity="counterfactual volatility", date=dates, line="counterfactual")

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ... import figures
-from ...run import Run
+from ...analysis import Analysis
 
 _LEAST_REACH = 0.8
 _BINS = 24
@@ -26,7 +26,7 @@ def observed(series: pd.Series, line: str, beside: pd.DataFrame) -> pd.DataFrame
     return table.merge(beside[["unit", "date"]]).assign(line=line)
 
 
-def step_densities(run: Run, cases: pd.DataFrame) -> Figure:
+def step_densities(run: Analysis, cases: pd.DataFrame) -> Figure:
     """The posterior of the signed sigma_h, which is that of its size mirrored about zero."""
     figure, panels = figures.grid(list(cases["unit"]))
     sigma_h = run.posterior["sigma_h"].load()

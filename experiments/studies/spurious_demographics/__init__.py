@@ -6,14 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from ....engine.models.stock_watson import StockWatson
-from ... import figures
 from ...experiment import Experiment
 from ...panel.volatility import MEASURED_FROM, instantaneous_sd, jackknife_error
 from ..study import OptionalFile, Study
-from . import data, tables
+from . import data, figures, tables
 
 _OFFSET = 0.001
 _G7_STAND_IN = (
@@ -44,7 +42,7 @@ class _G7:
     r_hat: float = math.nan
 
 
-def _carry_out(experiment: Experiment, files: Mapping[str, Path]) -> None:
+def carry_out(experiment: Experiment, files: Mapping[str, Path]) -> None:
     g7 = data.read_g7(files["g7"]) if "g7" in files else None
     states = data.read_states(files["states"]) if "states" in files else None
     countries = (
@@ -66,7 +64,7 @@ def _sample_g7(experiment: Experiment, vintage: str) -> _G7:
     column = data.OECD_VINTAGES[vintage]
     panel, growth = data.g7_stand_in(column)
     run = experiment.sample(column, StockWatson(offset=_OFFSET), growth, keep=MEASURED_FROM)
-    rows = run._analysis.summary(MEASURED_FROM, dates=panel.index.unique("date"))
+    rows = run.summary(MEASURED_FROM, dates=panel.index.unique("date"))
     experiment.check(run, rows)
     volatility, replicates = instantaneous_sd(run)
     source = _G7_STAND_IN.format(vintage=vintage)
@@ -100,7 +98,7 @@ def _g7(experiment: Experiment, g7: _G7, aside: str = "") -> None:
             _compare(experiment, f"Table {number}", columns, g7.source, errors, g7.r_hat)
     if not aside:
         caption = f"The measures and the share, standardised by country. {g7.source}"
-        experiment.figure("g7-series", _series_figure(g7.panel), caption)
+        experiment.figure("g7-series", figures.series(g7.panel), caption)
 
 
 def _countries(experiment: Experiment, samples: data.Samples) -> None:
@@ -108,7 +106,7 @@ def _countries(experiment: Experiment, samples: data.Samples) -> None:
     columns = _regressions(experiment, "4.3", "Lugauer and Redmond's regression", samples)
     _compare(experiment, "Table 4.3", columns, samples.source)
     caption = f"gamma, with 1.96 standard errors on each side. {samples.source}"
-    experiment.figure("country-slopes", _slope_figure(columns), caption)
+    experiment.figure("country-slopes", figures.slopes(columns), caption)
 
     panel, checks = samples.panels["original"], {}
     missing = set(data.MOST_VOLATILE) - set(panel.index.unique("unit"))
@@ -195,27 +193,6 @@ def _exact(value: float) -> float:
     return math.nan if math.isnan(value) else 0.0
 
 
-def _series_figure(panel: pd.DataFrame) -> Figure:
-    units = panel[["HP", "SW", "share"]].groupby(level="unit")
-    standard = units.transform(lambda series: (series - series.mean()) / series.std())
-    rows = standard.stack().rename_axis(["panel", "date", "line"]).reset_index(name="value")
-    return figures.band_figure(rows.assign(x=rows["date"].dt.year), "value", columns=4)
-
-
-def _slope_figure(columns: tables.Columns) -> Figure:
-    rows = []
-    for name, column in columns.items():
-        line, _, panel = name.rpartition(", ")
-        gamma, margin = column["gamma"], 1.96 * column["gamma s.e."]
-        rows.append((panel, line, gamma - margin, gamma, gamma + margin))
-    figure = figures.interval_figure(
-        pd.DataFrame(rows, columns=["panel", "line", "lower", "median", "upper"])
-    )
-    for axes in figure.axes:
-        axes.axvline(0, color="#777777", linewidth=0.6)
-    return figure
-
-
 STUDY = Study(
     name="spurious-demographics",
     title="Demographics and business cycle volatility: a spurious relationship?",
@@ -223,7 +200,7 @@ STUDY = Study(
         "Everaert and Vierke, in Vierke (2015), chapter 4. The original data do not ship with the "
         "package: a table that says stand-in applies the chapter's methods to other data."
     ),
-    carry_out=_carry_out,
+    carry_out=carry_out,
     files={
         "states": OptionalFile(
             "Table 4.4 on US states",

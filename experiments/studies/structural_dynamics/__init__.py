@@ -8,13 +8,14 @@ import pandas as pd
 
 from ....engine.models.drift_var import DriftVAR
 from ....storage.datasets import us_quarterly
+from ...analysis import Analysis
 from ...experiment import Experiment
-from ...run import Run
 from ...structural.identification import Recursive
 from ...structural.structure import Scheme
 from ..study import Study
 from . import claims, figures, theory
-from .measures import Findings, Variant, gather, signs
+from .findings import Findings, gather
+from .measures import Variant, signs
 
 WINDOWS = "1970Q2:2003Q2:4"
 # Enough for every year that the comparison names.
@@ -60,7 +61,7 @@ def us_data() -> pd.DataFrame:
     return us_quarterly(series, start="1960Q1", end="2003Q2")
 
 
-def sample(experiment: Experiment) -> tuple[Run, Run]:
+def sample(experiment: Experiment) -> tuple[Analysis, Analysis]:
     """The recursive windows at their last dates, and the full sample's whole paths."""
     options = {"chains": 4, "burn": 100, "draws": 2700, "thin": 1}
     keep, data = ["shock_sd", "relations", "coefficient_drift_sd"], us_data()
@@ -72,13 +73,13 @@ def sample(experiment: Experiment) -> tuple[Run, Run]:
     )
 
 
-def _analyse(experiment: Experiment, recursive: Run, full: Run) -> dict[str, Findings]:
+def _analyse(experiment: Experiment, recursive: Analysis, full: Analysis) -> dict[str, Findings]:
     ends, found = list(recursive.cases["window_end"]), {}
     for name, variant in VARIANTS.items():
         run = full if name == "full sample" else recursive
         places = [(0 if run is full else case, end) for case, end in enumerate(ends)]
         found[name] = own = gather(run, variant, places)
-        rows = own.diagnostics.assign(quantity=name, variable="")
+        rows = own.diagnostics.assign(quantity=name)
         experiment.check(run, rows.assign(window_end=rows.get("date")))
         if len(empty := own.draws["date"][own.draws["used"] == 0]):
             experiment.concern(

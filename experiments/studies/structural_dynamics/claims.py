@@ -11,7 +11,8 @@ import xarray as xr
 
 from ...experiment import Experiment
 from ...jackknife import standard_error
-from .measures import SIGNS, Findings
+from .findings import Findings
+from .measures import SIGNS
 
 _SEVENTIES, _NINETIES, _END = slice(1970, 1979), slice(1990, 1999), slice(2001, 2003)
 _AT_FREQUENCIES = [

@@ -13,7 +13,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
-from ...figures import COLOURS, band_figure, finish_axes, grid
+from ...figures import COLOURS, band_figure, draw_band, finish_axes, grid
 
 _MAIN = ("output", "inflation")
 
@@ -44,7 +44,7 @@ def _band(axes: Axes, logs: xr.DataArray) -> None:
     lower, median, upper = np.exp(logs.sel(statistic=["lower", "median", "upper"]).T.to_numpy())
     axes.set_yscale("log")
     axes.plot(logs["year"], median, color=COLOURS[0], linewidth=1.3)
-    axes.fill_between(logs["year"], lower, upper, color=COLOURS[0], alpha=0.14, linewidth=0)
+    draw_band(axes, logs["year"], lower, upper, COLOURS[0])
     finish_axes(axes)
     _plain_log_ticks(axes)
 

@@ -1,20 +1,16 @@
 """All that the study takes from the draws under one identification, in one pass for each date."""
 
 import dataclasses
-import functools
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
-from ...draws import CaseDraws, Floats, Measured, Sample
+from ...draws import Floats, Measured, Sample
 from ...model_draws import ModelDraws
-from ...run import Run
-from ...statistics import DIAGNOSTICS, MOMENTS, statistics
 from ...structural import dynamics
+from ...structural.identification import orthogonal_factor
 from ...structural.signs import Signs
 from ...structural.structure import Scheme, Structure
 from .futures import HORIZON, StableFuture
@@ -27,8 +23,8 @@ SIGNS = {
     "government": {"output": 1, "inflation": 1, "rate": 1, "money": 1},
     "monetary": {"rate": -1, "output": 1, "inflation": 1, "money": 1},
 }
-BAND, FOLDS, _TRIES = 0.68, 8, 2000
-_PLOTTED, _HUMP, _MOST_DIAGNOSED = 20, 12, 4
+BAND, _TRIES = 0.68, 2000
+_PLOTTED, _HUMP = 20, 12
 _FREQUENCIES = np.linspace(0, np.pi, 33)
 _SLOW, _FAST = 2 * np.pi / 33 > _FREQUENCIES, 2 * np.pi / 6 < _FREQUENCIES
 _FREQUENCY_BANDS = {
@@ -37,7 +33,7 @@ _FREQUENCY_BANDS = {
     "cycle": ~_SLOW & ~_FAST,
     "not low": ~_SLOW,
 }
-_LABELS = {
+_LABELS: dict[str, list[Any]] = {
     "variable": ["output", "inflation"],
     "responding": ["output", "hours", "inflation", "productivity"],
     "frequencies": list(_FREQUENCY_BANDS),
@@ -46,7 +42,7 @@ _LABELS = {
     "quarter": list(range(_HUMP + 1)),
 }
 # What is tabulated gets diagnostics and a jackknife, and the curves are only drawn.
-_TABULATED = {
+TABULATED = {
     "log persistence": ("variable",),
     "log volatility": ("variable",),
     "log shock sd": ("shock",),
@@ -90,9 +86,15 @@ class Variant:
     @property
     def blocks(self) -> dict[str, tuple[str, ...]]:
         signed = isinstance(self.scheme.identification, Signs)
-        return {
-            n: d for n, d in (_TABULATED | _CURVES).items() if "residual" not in n or not signed
-        }
+        return {n: d for n, d in (TABULATED | _CURVES).items() if "residual" not in n or not signed}
+
+    @property
+    def labels(self) -> dict[str, Sequence[object]]:
+        return {**_LABELS, "shock": list(self.shocks)}
+
+    @property
+    def shapes(self) -> dict[str, list[int]]:
+        return {name: [len(self.labels[d]) for d in dims] for name, dims in self.blocks.items()}
 
     def measure(self, draws: ModelDraws, date: int) -> Measured:
         """Each draw's class, and then the blocks, flattened."""
@@ -103,8 +105,7 @@ class Variant:
             dealt, impact, rotation = np.zeros(draws.count), structure.impact, structure.rotation
             weights, counts = rotation.weights, dict(rotation.counts)
         effects = structure.responses(HORIZON, impact)
-        early = effects[..., : _PLOTTED + 1]
-        levels = np.where(np.isin(SERIES, GROWTH_RATES)[:, None], early.cumsum(axis=3), early)
+        levels = dynamics.cumulated(effects[..., : _PLOTTED + 1], np.isin(SERIES, GROWTH_RATES))
         if self.classes:
             met = horizons_met(levels[..., : max(self.classes)])
             weights = weights * np.where(dealt > 0, met == dealt, met < max(self.classes))
@@ -119,8 +120,7 @@ class Variant:
         random = structure.draws.random("class", structure.date)
         edges = np.cumsum(list(self.classes.values()))[:-1]
         dealt = np.array(list(self.classes), float)[np.searchsorted(edges, random.uniform(1)[:, 0])]
-        rotation, upper = np.linalg.qr(random.normal(len(SERIES), len(SERIES)))
-        rotation *= np.sign(np.einsum("dii->di", upper))[:, None]
+        rotation = orthogonal_factor(random.normal(len(SERIES), len(SERIES)))
         weights = np.ones(len(dealt))
         for number in filter(None, self.classes):
             own = dealt == number
@@ -169,83 +169,3 @@ def horizons_met(levels: Floats) -> Floats:
     wanted = np.array([[own.get(name, 0) for name in SERIES] for own in SIGNS.values()])
     holds = (wanted[..., None] * levels[:, : len(SIGNS)] >= 0).all(axis=(1, 2))
     return np.asarray(holds.cumprod(axis=1).sum(axis=1))
-
-
-@dataclass(frozen=True)
-class Findings:
-    """`bands` is by year and statistic. `folds` is too, for what is tabulated: fold 0 has all the
-    draws, and each other one leaves out the same stretch of a chain in every window.
-    """
-
-    bands: xr.Dataset
-    folds: xr.Dataset
-    diagnostics: pd.DataFrame
-    draws: pd.DataFrame
-
-
-def gather(run: Run, variant: Variant, places: Sequence[tuple[int, str]]) -> Findings:
-    """`places` has a case and a date for each year."""
-    labels = {**_LABELS, "shock": list(variant.shocks)}
-    shapes = {n: [len(labels[dim]) for dim in dims] for n, dims in variant.blocks.items()}
-    terms = [name for name in _TABULATED for _ in range(math.prod(shapes[name]))]
-    size, key = sum(map(math.prod, shapes.values())), len(terms)
-    bands = np.full((len(places), size, len(MOMENTS)), np.nan)
-    folds = np.full((1 + FOLDS * variant.jackknife, len(places), key, len(MOMENTS)), np.nan)
-    diagnostics, counts = [], []
-    for row, (case, date) in enumerate(places):
-        sample, count = _sample(run, variant, case, date)
-        counts.append(count)
-        if not len(sample.places):
-            continue
-        tabulated = dataclasses.replace(sample, values=sample.values[:key])
-        table = statistics(tabulated, BAND, _MOST_DIAGNOSED)
-        diagnostics.append(
-            pd.DataFrame(table, columns=[*MOMENTS, *DIAGNOSTICS]).assign(date=date, term=terms)
-        )
-        bands[row, :key] = folds[0, row] = table[:, : len(MOMENTS)]
-        bands[row, key:] = _moments(sample, slice(key, None), sample.weights > 0)
-        stretch = 1 + sample.places * FOLDS // math.prod(sample.grid)
-        for fold in range(1, len(folds)):
-            folds[fold, row] = _moments(sample, slice(key), stretch != fold)
-
-    def labelled(values: Floats, names: Mapping[str, tuple[str, ...]], *first: str) -> xr.Dataset:
-        parts = np.split(values, np.cumsum([math.prod(shapes[n]) for n in names])[:-1], axis=-2)
-        variables = {
-            n: ((*first, "year", *dims, "statistic"), p.reshape(*p.shape[:-2], *shapes[n], -1))
-            for (n, dims), p in zip(names.items(), parts, strict=True)
-        }
-        years = [int(date[:4]) for _, date in places]
-        return xr.Dataset(variables, {**labels, "year": years, "statistic": list(MOMENTS)})
-
-    return Findings(
-        labelled(bands, variant.blocks),
-        labelled(folds, _TABULATED, "fold"),
-        pd.concat(diagnostics or [pd.DataFrame(columns=[*DIAGNOSTICS])], ignore_index=True),
-        pd.DataFrame(counts),
-    )
-
-
-def _moments(sample: Sample, rows: slice, kept: np.ndarray) -> Floats:
-    part = Sample(sample.values[rows, kept], sample.weights[kept], sample.places[kept], sample.grid)
-    return statistics(part, BAND, diagnose=False)[:, : len(MOMENTS)]
-
-
-def _sample(run: Run, variant: Variant, case: int, date: str) -> tuple[Sample, dict[str, object]]:
-    """The weighted draws at a date, and what became of all the draws."""
-    with run._analysis.open() as posterior:
-        draws = CaseDraws(posterior, case)
-        stable, grid = len(draws.places), (len(draws.chains), posterior.used)
-        draws.places = draws.places[:: max(1, math.ceil(stable / variant.most_draws))]
-        measure = functools.partial(variant.measure, date=draws.dates().index(date))
-        parts = list(run._analysis.stream(draws, measure))
-    nothing = Sample(np.zeros((0, 0)), np.zeros(0), draws.places[:0], grid)
-    (sample,) = [variant.reweighted(part) for part in parts] or [nothing]
-    tries = sample.counts.get("tries", 0)
-    return sample, {
-        "date": date,
-        "stable": stable / max(1, math.prod(grid)),
-        "searched": len(draws.places),
-        "stable futures": sample.counts.get("stable futures", 0) / max(1, len(draws.places)),
-        "acceptance": sample.counts["hits"] / tries if tries else math.nan,
-        "used": len(sample.places),
-    }

@@ -11,9 +11,11 @@ from ....engine.models.trend_cycle.prior import THESIS_PRIOR
 from ....engine.plan import Request
 from ....storage.datasets import us_quarterly
 from ....storage.errors import InputError
-from ....storage.tables import read
+from ....storage.frames import about
+from ...analysis import Analysis
 from ...experiment import Experiment
 from ...launch import make_request
+from ..files import one_series
 from ..study import OptionalFile, Study
 from . import figures, tables
 
@@ -36,20 +38,16 @@ def us_data(measure: str = BASELINE) -> pd.DataFrame:
     return us_quarterly(series, start=FIRST, end=LAST)
 
 
-def _cbo_nairu(path: Path) -> pd.Series:
-    table = read(path)
-    if "NROU" not in table and table.shape[1] != 1:
-        raise InputError(f"{path} has several series; keep only the natural rate, or call it NROU.")
-    rate = (table["NROU"] if "NROU" in table else table.iloc[:, 0]).dropna()
-    dates = rate.index.to_timestamp().to_period("Q")
-    if (rate := rate.groupby(dates).mean()[FIRST:LAST]).empty:
+def read_nairu(path: Path) -> pd.Series:
+    with about("--data nairu"):
+        rate = one_series(path, "NROU", start=FIRST, end=LAST).dropna()
+    if rate.empty:
         raise InputError(f"{path} has no value from {FIRST} to {LAST}; give a file that does.")
-    return rate
+    return rate.groupby(rate.index.asfreq("Q", "start")).mean()
 
 
-def carry_out(experiment: Experiment, files: Mapping[str, Path]) -> None:
-    cbo_nairu = _cbo_nairu(files["nairu"]) if "nairu" in files else None
-    us, held = us_data(), TrendCycle(**THESIS_PRIOR, offset=0.001)
+def _sample(experiment: Experiment, us: pd.DataFrame) -> dict[str, Analysis]:
+    held = TrendCycle(**THESIS_PRIOR, offset=0.001)
     free = held.replace(constant_trend_volatility=False)
 
     def request(model: TrendCycle, draws: int, data: Any = us, **options: Any) -> Request:
@@ -57,7 +55,7 @@ def carry_out(experiment: Experiment, files: Mapping[str, Path]) -> None:
         options = {"burn": 300, "thin": 2, "keep": ["included", "first_value"], **options}
         return make_request(model, data, chains=chains, draws=draws, **options)
 
-    runs = experiment.sample_together(
+    return experiment.sample_together(
         {
             "search": request(free, 450, sweep=GRID),
             "unrestricted": request(
@@ -76,6 +74,12 @@ def carry_out(experiment: Experiment, files: Mapping[str, Path]) -> None:
             "unemployment-gap": request(held.replace(slack="unemployment"), 400),
         }
     )
+
+
+def carry_out(experiment: Experiment, files: Mapping[str, Path]) -> None:
+    cbo_nairu = read_nairu(files["nairu"]) if "nairu" in files else None
+    us = us_data()
+    runs = _sample(experiment, us)
     search, parsimonious, backward = runs["search"], runs["parsimonious"], runs["backward"]
 
     experiment.section(

@@ -9,10 +9,10 @@ from matplotlib.ticker import MaxNLocator
 
 from ....engine.models.trend_cycle.prior import COMPONENTS, TRENDS
 from ....storage.datasets import us_quarterly
+from ...analysis import Analysis
 from ...draws import Floats
 from ...experiment import Experiment
 from ...figures import COLOURS, band_figure, grid, shade_recessions, years
-from ...run import Run
 from .tables import labelled_draws, parameter_draws, quantile_table, show_quantiles
 
 _LAG = 20
@@ -45,10 +45,10 @@ def _histograms(draws: Mapping[str, Floats]) -> Figure:
     return figure
 
 
-def _paths(run: Run, names: list[str]) -> pd.DataFrame:
+def _paths(run: Analysis, names: list[str]) -> pd.DataFrame:
     """The first case's medians and bands at every date."""
     first = run.cases.to_dict("index")[0]
-    rows = run._analysis.summary(names, "all", first, diagnose=False)
+    rows = run.summary(names, "all", first, diagnose=False)
     return rows.assign(x=years(rows["date"]), line="")
 
 
@@ -56,10 +56,9 @@ def _path_figure(paths: pd.DataFrame, panels: Panels) -> Figure:
     """A panel for each path, with the series to draw beside it and the NBER's recessions."""
     by_path = paths.groupby(["quantity", "variable"])
     table = pd.concat(by_path.get_group(path).assign(panel=_TITLES[path]) for path in panels)
-    figure = band_figure(table)
+    # This fixes the limits, so a longer series does not widen the plot.
+    figure = shade_recessions(band_figure(table))
     for axes, others in zip(figure.axes, panels.values(), strict=True):
-        # This fixes the limits, so a longer series does not widen the plot.
-        shade_recessions(axes)
         for (label, series), colour in zip(others.items(), COLOURS[1:], strict=False):
             own = years(series.index.astype(str))
             axes.plot(own, series, color=colour, linewidth=0.8, label=label)
@@ -68,7 +67,7 @@ def _path_figure(paths: pd.DataFrame, panels: Panels) -> Figure:
     return figure
 
 
-def unrestricted(experiment: Experiment, run: Run) -> None:
+def unrestricted(experiment: Experiment, run: Analysis) -> None:
     steps = {name: labelled_draws(run, "step_sd", name) for name in COMPONENTS}
     caption = "Step s.d. of each component when all eight vary."
     show_quantiles(experiment, "unrestricted", quantile_table(experiment, run, steps), caption)
@@ -85,7 +84,7 @@ def unrestricted(experiment: Experiment, run: Run) -> None:
     )
 
 
-def parameters(experiment: Experiment, run: Run) -> None:
+def parameters(experiment: Experiment, run: Analysis) -> None:
     from arviz_stats.base import array_stats
 
     def autocorrelation(draws: Floats) -> Floats:
@@ -112,7 +111,7 @@ def parameters(experiment: Experiment, run: Run) -> None:
 
 
 def components(
-    experiment: Experiment, run: Run, data: pd.DataFrame, cbo_nairu: pd.Series | None
+    experiment: Experiment, run: Analysis, data: pd.DataFrame, cbo_nairu: pd.Series | None
 ) -> None:
     paths = _paths(run, ["trend", "cycle", "growth", "slope", "shock_sd"])
     cbo = us_quarterly("GDPPOT:log100", start=data.index[0], end=data.index[-1])["GDPPOT"]
@@ -140,7 +139,7 @@ def components(
         experiment.figure(f"figure-{number}", _path_figure(paths, panels), caption)
 
 
-def slopes(experiment: Experiment, search: Run, backward: Run) -> None:
+def slopes(experiment: Experiment, search: Analysis, backward: Analysis) -> None:
     figure, panels = grid(["Phillips slope at the first date"])
     (axes,) = panels.values()
     forward_case = search.cases.query("inclusion == 0.5 and slab_variance == 1").index[0]

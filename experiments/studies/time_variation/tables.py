@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ....engine.models.trend_cycle.prior import COMPONENTS, ROLES, TRENDS, VOLATILITIES
+from ...analysis import Analysis
 from ...draws import CaseDraws, Floats
 from ...experiment import Experiment
-from ...run import Run
+from ...quantiles import quantile_errors
 from ...statistics import describe, unconverged
 
-QUANTILES = {"median": 0.5, "2.5%": 0.025, "97.5%": 0.975}
+_BAND, _QUANTILES = 0.95, {"median": "median", "2.5%": "lower", "97.5%": "upper"}
 _PRIORS = {"inclusion": "p0", "slab_variance": "A0"}
 _DIAGNOSTICS = ["mcse", "r_hat", "ess_bulk"]
 # In the order of COMPONENTS, the models that the thesis lists: at most two trend volatilities.
@@ -21,9 +22,9 @@ _LISTED_MODELS = [f"011{trends:03b}11" for trends in range(7)]
 _SMALLEST_SHOWN = 0.02
 
 
-def labelled_draws(run: Run, variable: str, label: str, case: int = 0) -> Floats:
+def labelled_draws(run: Analysis, variable: str, label: str, case: int = 0) -> Floats:
     """(chain, draw) or (date, chain, draw), without any failed chain, which the report names."""
-    with run._analysis.open() as posterior:
+    with run.open() as posterior:
         dims, draws = posterior.variables[variable].dims, CaseDraws(posterior, case)
         place = posterior.labels[dims[-1]].index(label)
         dates = draws.dates() if "date" in dims else []
@@ -32,7 +33,7 @@ def labelled_draws(run: Run, variable: str, label: str, case: int = 0) -> Floats
     return values if dates else values[0]
 
 
-def parameter_draws(run: Run) -> dict[str, Floats]:
+def parameter_draws(run: Analysis) -> dict[str, Floats]:
     """The parameters of Table 3.5, in the run's first case."""
     sources = {f"{role} noise s.d.": ("noise_sd", role) for role in ROLES}
     sources |= {
@@ -51,30 +52,25 @@ def parameter_draws(run: Run) -> dict[str, Floats]:
 
 
 def quantile_table(
-    experiment: Experiment, run: Run, draws: Mapping[str, Floats], cases: int | list[int] = 0
+    experiment: Experiment, run: Analysis, draws: Mapping[str, Floats], cases: int | list[int] = 0
 ) -> pd.DataFrame:
     """Each quantile has a Monte Carlo error of its own. `cases` says whose the draws are."""
-    from arviz_stats.base import array_stats
-
-    rows = describe((values[None] for values in draws.values()), 0.95)
-    rows = rows.assign(quantity=list(draws), date="", variable="", term="")
-    for column, level in QUANTILES.items():
-        rows[column] = [np.quantile(values, level) for values in draws.values()]
-        rows[f"mcse of {column}"] = [
-            float(array_stats.mcse(values, method="quantile", prob=level))
-            for values in draws.values()
-        ]
-    experiment.check(run, rows.assign(case=cases).join(run.cases, on="case"))
+    parts = [values[None] for values in draws.values()]
+    errors = pd.concat([pd.DataFrame(quantile_errors(p, _BAND)) for p in parts], ignore_index=True)
+    rows = describe(parts, _BAND).assign(quantity=list(draws))
+    for words, column in _QUANTILES.items():
+        rows[words], rows[f"mcse of {words}"] = rows[column], errors[f"{column}_mcse"]
+    experiment.check(run, rows.assign(case=cases))
     return rows
 
 
 def show_quantiles(experiment: Experiment, name: str, rows: pd.DataFrame, caption: str) -> None:
-    columns = ["quantity", *QUANTILES, "mcse of median", "r_hat", "ess_bulk"]
+    columns = ["quantity", *_QUANTILES, "mcse of median", "r_hat", "ess_bulk"]
     experiment.table(name, rows[columns], caption, list(unconverged(rows)))
 
 
 def _compare_quantiles(experiment: Experiment, table: str, rows: pd.DataFrame) -> None:
-    for row, column in itertools.product(rows.to_dict("records"), QUANTILES):
+    for row, column in itertools.product(rows.to_dict("records"), _QUANTILES):
         # The last digit of these four is lost in the source.
         if not (row["quantity"].endswith("step variance") and column == "97.5%"):
             quantity, mcse = f"{row['quantity']}, {column}", row[f"mcse of {column}"]
@@ -88,8 +84,8 @@ def _compare_shares(experiment: Experiment, table: str, rows: pd.DataFrame, name
         experiment.compare(table, name.format(**row), row["mean"], row["mcse"], note, row["r_hat"])
 
 
-def _indicators(experiment: Experiment, run: Run, names: Sequence[str]) -> pd.DataFrame:
-    rows = run._analysis.summary("included")
+def _indicators(experiment: Experiment, run: Analysis, names: Sequence[str]) -> pd.DataFrame:
+    rows = run.summary("included")
     rows = rows[rows["variable"].isin(names)]
     experiment.check(run, rows)
     return rows.rename(columns=_PRIORS)
@@ -112,7 +108,7 @@ def _show_shares(
     experiment.table(name, pd.DataFrame(table), caption, flags)
 
 
-def inclusion_grid(experiment: Experiment, run: Run, held: bool) -> pd.DataFrame:
+def inclusion_grid(experiment: Experiment, run: Analysis, held: bool) -> pd.DataFrame:
     """Tables 3.2 and 3.3, and the rest of the grid that they cross."""
     rows = _indicators(experiment, run, [n for n in COMPONENTS if not (held and n in TRENDS)])
     how, suffix = (", constant trend volatilities", "-held") if held else ("", "")
@@ -129,7 +125,7 @@ def inclusion_grid(experiment: Experiment, run: Run, held: bool) -> pd.DataFrame
     return rows
 
 
-def model_probabilities(experiment: Experiment, run: Run) -> None:
+def model_probabilities(experiment: Experiment, run: Analysis) -> None:
     size = len(COMPONENTS)
     models = np.arange(2**size)
 
@@ -138,7 +134,7 @@ def model_probabilities(experiment: Experiment, run: Run) -> None:
         return np.asarray(numbers[:, None] == models, dtype=np.float64)
 
     labels = [f"{model:0{size}b}" for model in models]
-    rows = run._analysis.derive(["included"], which, labels, {"inclusion": 0.5})
+    rows = run.derive(["included"], which, labels, {"inclusion": 0.5})
     largest = rows.groupby("quantity")["mean"].transform("max")
     listed = rows["quantity"].isin(_LISTED_MODELS)
     rows = rows.loc[largest[listed | (largest >= _SMALLEST_SHOWN)].nlargest(len(rows)).index]
@@ -154,7 +150,7 @@ def model_probabilities(experiment: Experiment, run: Run) -> None:
     _compare_shares(experiment, "Table 3.4", rows[listed[rows.index]], "{model}, {prior}")
 
 
-def parameters(experiment: Experiment, run: Run) -> None:
+def parameters(experiment: Experiment, run: Analysis) -> None:
     """The run's second case has a discount factor of zero."""
     rows = quantile_table(experiment, run, parameter_draws(run))
     show_quantiles(experiment, "table-3.5", rows, "Table 3.5: the parsimonious model.")
@@ -164,7 +160,7 @@ def parameters(experiment: Experiment, run: Run) -> None:
     show_quantiles(experiment, "current-gap", quantile_table(experiment, run, slope, 1), caption)
 
 
-def inflation_measures(experiment: Experiment, run: Run) -> None:
+def inflation_measures(experiment: Experiment, run: Analysis) -> None:
     slopes = {
         f"{unit} slope": labelled_draws(run, "first_value", "phillips", case)
         for case, unit in run.cases["unit"].items()
@@ -178,7 +174,7 @@ def inflation_measures(experiment: Experiment, run: Run) -> None:
     _compare_shares(experiment, "Table 3.6", rows, "{unit}, {variable}")
 
 
-def phillips_stability(experiment: Experiment, searched: pd.DataFrame, backward: Run) -> None:
+def phillips_stability(experiment: Experiment, searched: pd.DataFrame, backward: Analysis) -> None:
     forward = searched[(searched["p0"] == 0.5) & (searched["variable"] == "phillips")]
     lagged = _indicators(experiment, backward, ["phillips"])
     rows = pd.concat([forward.assign(curve="forward"), lagged.assign(curve="backward")])
@@ -187,7 +183,7 @@ def phillips_stability(experiment: Experiment, searched: pd.DataFrame, backward:
     _compare_shares(experiment, "Table 3.7", rows, "{curve}, A0={A0:g}")
 
 
-def unemployment_gap(experiment: Experiment, run: Run) -> None:
+def unemployment_gap(experiment: Experiment, run: Analysis) -> None:
     rows = _indicators(experiment, run, [name for name in COMPONENTS if name not in TRENDS])
     table = rows[["variable", "mean", *_DIAGNOSTICS]]
     experiment.table(

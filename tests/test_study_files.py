@@ -1,0 +1,32 @@
+"""The series that users give to studies."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import manychain as mc
+from manychain.experiments.studies import run_studies, time_variation
+from manychain.experiments.studies.files import one_series
+
+pytestmark = pytest.mark.filterwarnings("ignore::manychain.ConvergenceWarning")
+
+
+@pytest.mark.parametrize(
+    ("study", "key"), [("time-variation", "nairu"), ("natural-hours", "germany_gdp")]
+)
+def test_a_study_refuses_a_panel_for_a_series(tmp_path, study, key):
+    rows = [f"{unit},{1990 + n // 4}Q{1 + n % 4},{5 + n}" for unit in "AB" for n in range(8)]
+    (tmp_path / "p.csv").write_text("\n".join(["country,date,rate", *rows]))
+    with pytest.raises(mc.InputError, match=f"--data {key}: .*(panel|unit)"):
+        run_studies(study, tmp_path / "out", {key: tmp_path / "p.csv"})
+
+
+def test_projections_that_a_study_cuts_get_no_warning(tmp_path):
+    dates = pd.period_range("2010Q1", "2090Q4", freq="Q", name="date")
+    pd.Series(np.linspace(5, 4, len(dates)), dates, name="NROU").to_csv(path := tmp_path / "n.csv")
+    with pytest.warns(UserWarning, match="projections"):
+        one_series(path)
+    with warnings.catch_warnings(action="error"):
+        assert str(time_variation.read_nairu(path).index[-1]) == "2014Q3"

@@ -107,23 +107,19 @@ def sample(
     `max_sweeps`, by default ten times those first asked for. `scheduler` is the address of a Dask
     scheduler, or a Client, whose workers then do the sampling.
     """
-    counts = {"chains": chains, "burn": burn, "draws": draws, "thin": thin, "seed": seed}
-    counts |= {"parents": parents, "discard": discard, "max_sweeps": max_sweeps}
     request = make_request(
-        model,
-        data,
-        sweep=sweep,
-        windows=windows,
-        unit=unit,
-        keep=keep,
-        r_hat=r_hat,
-        ess=ess,
-        **counts,
-    )
+        model, data, sweep=sweep, windows=windows, unit=unit, keep=keep,
+        chains=chains, burn=burn, draws=draws, thin=thin, seed=seed,
+        parents=parents, discard=discard, r_hat=r_hat, ess=ess, max_sweeps=max_sweeps,
+    )  # fmt: skip
     means = make_means(engine, threads, scheduler, progress)
-    if out is not None:
-        start_run(request, Path(out), overwrite, means)
-        return open_run(out)
+    if out is None:
+        return _sample_temporarily(request, means)
+    start_run(request, Path(out), overwrite, means)
+    return open_run(out)
+
+
+def _sample_temporarily(request: Request, means: Means) -> "Run":
     path = Path(tempfile.mkdtemp(prefix="manychain-"), "run.h5")
     try:
         start_run(request, path, False, means)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...storage.errors import InputError, unknown
-from ..arguments import check_choice, check_count
+from ..arguments import check_choice, check_count, listed
 from ..draws import Floats
 from .layout import Panel, checked, several, stacked, unit_samples
 
@@ -58,27 +58,14 @@ def regress(
     from statsmodels.regression.linear_model import OLS
 
     check_count("lags", lags, optional=True)
-    table, regressors = checked(panel), [x] if isinstance(x, str) else list(x)
-    names = [y, *regressors]
-    for name in names:
-        if name not in table:
-            raise unknown("numeric series", name, table.columns)
-    if not regressors or len(set(names)) < len(names):
-        raise InputError("x must name one or more series, each once, and y must not be among them.")
-    sample = _sample(table[names], effects)
+    regressors = listed(x)
+    sample = _sample(_columns(checked(panel), y, regressors), effects)
     left, absorbed = _project(sample, effects)
     # In units of each series' variation, so that no answer depends on the data's units.
     scale = np.linalg.norm(_demeaned(sample), axis=0)
     standard = left / scale
     freedom = len(sample) - absorbed - len(regressors)
-    if freedom < 1:
-        raise InputError(f"The {effects} effects leave nothing to estimate from; give more data.")
-    for count, name in enumerate(regressors, 1):
-        if np.linalg.matrix_rank(standard[:, 1 : count + 1], _NEGLIGIBLE) < count:
-            raise InputError(
-                f"{name} is explained in full by the {effects} effects and the regressors before "
-                "it; leave it out, or choose other effects."
-            )
+    _require_identified(standard[:, 1:], regressors, freedom, effects)
 
     units = pd.factorize(sample.index.get_level_values("unit"))[0]
     if lags is None:
@@ -113,6 +100,26 @@ def remove_effects(panel: Panel, effects: Effects = "two-way") -> pd.DataFrame:
             raise InputError(f"{name} is explained in full by the {effects} effects; leave it out.")
         left[name] = pd.Series(values, sample.index)
     return pd.DataFrame(left).sort_index()
+
+
+def _columns(table: pd.DataFrame, y: str, regressors: list[str]) -> pd.DataFrame:
+    for name in (names := [y, *regressors]):
+        if name not in table:
+            raise unknown("numeric series", name, table.columns)
+    if not regressors or len(set(names)) < len(names):
+        raise InputError("x must name one or more series, each once, and y must not be among them.")
+    return table[names]
+
+
+def _require_identified(x: Floats, regressors: list[str], freedom: int, effects: Effects) -> None:
+    if freedom < 1:
+        raise InputError(f"The {effects} effects leave nothing to estimate from; give more data.")
+    for count, name in enumerate(regressors, 1):
+        if np.linalg.matrix_rank(x[:, :count], _NEGLIGIBLE) < count:
+            raise InputError(
+                f"{name} is explained in full by the {effects} effects and the regressors before "
+                "it; leave it out, or choose other effects."
+            )
 
 
 def _coefficients(slopes: Floats, covariance: Floats) -> pd.DataFrame:

@@ -9,8 +9,14 @@ from .kernel import Array, kernel
 from .signature import Signature
 
 _VARIATES = Signature("variates.cu", {}, {"values": "dates"})
-_GAMMA = Signature("gamma.cu", {"shape": "dates", "other_shape": "dates"}, {"values": "dates"})
-_CATEGORICAL = Signature("categorical.cu", {"log_weights": "dates J"}, {"indices": "dates"})
+_GAMMA = Signature(
+    "gamma.cu",
+    dict.fromkeys(["shape", "other_shape", "squares", "degrees"], "dates"),
+    {"values": "dates"},
+)
+_CATEGORICAL = Signature(
+    "categorical.cu", {"log_weights": "J dates", "allowed": "dates"}, {"indices": "J"}
+)
 _METROPOLIS = Signature(
     "metropolis.cu", {"log_ratio": "", "counts": "2"}, {"accepted": "", "new_counts": "2"}
 )
@@ -45,9 +51,20 @@ def beta(chains: Chains, shape: Array, other_shape: Array) -> Array:
     return 1 / (1 + np.exp(logs[:, 1::2] - logs[:, ::2]))
 
 
+@kernel(_GAMMA, "values", random=True)
+def inverse_chi(chains: Chains, squares: Array, degrees: Array) -> Array:
+    """The roots of squares / chi-square(degrees). Both: (chain, count)."""
+    return np.sqrt(squares / (2 * np.exp(philox.log_gammas(chains, degrees / 2))))
+
+
 @kernel(_CATEGORICAL, "indices", random=True)
-def categorical(chains: Chains, log_weights: Array) -> Array:
-    """(chain, count) indices, as floats, from unnormalised log_weights: (chain, count, choice)."""
+def categorical(chains: Chains, log_weights: Array, allowed: Array | None = None) -> Array:
+    """(chain, count) indices, as floats, from unnormalised log_weights: (chain, count, choice).
+
+    A choice that has a zero in `allowed` (chain, choice) is never drawn, whatever its weight.
+    """
+    if allowed is not None:
+        log_weights = np.where(allowed[:, None] > 0, log_weights, -np.inf)
     cumulative = np.exp(log_weights - log_weights.max(axis=2, keepdims=True)).cumsum(axis=2)
     total = cumulative[..., -1]
     threshold = philox.uniforms(chains, log_weights.shape[1]) * total

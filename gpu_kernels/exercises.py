@@ -10,13 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from . import collapsed, dense, distributions, drifting, mixture, rotation, state_space, var
+from . import breaks, collapsed, dense, distributions, drifting, mixture, rotation, state_space, var
 from .chains import Chains, streams
 from .engine import Engine
 from .kernel import Array
 from .step_sd import move_step_sd
 from .switch_flip import flip_switches
-from .switch_scan import scan_switches, switch_likelihood
+from .switch_leap import leap_switches
+from .switch_scan import scan_switches
+from .switches import draw_probabilities, propose_switches
+from .variances import move_variances
 
 _LENGTHS = (11, 7, 11, 1, 10)
 _CHAINS, _DATES = len(_LENGTHS), 12
@@ -46,6 +49,9 @@ def exercises() -> list[Exercise]:
     for label, series, regressors in [("small ", 2, 2), ("large ", 3, 4)]:
         generator = np.random.default_rng(series)
         calls += [(label, *call) for call in _sized(generator, series, regressors)]
+        # The small sizes are those of the models' examples, so that one build serves both.
+        calls += [(label, *call) for call in _regimes(generator, series, 2 * regressors - 1)]
+        calls += [(label, *call) for call in _one_equation(generator, 2 * regressors, series)]
     return [
         Exercise(f"{number + 1}. {label}{primitive.__name__}", primitive, arguments)
         for number, (label, primitive, arguments) in enumerate(calls)
@@ -63,7 +69,14 @@ def _unsized(generator: np.random.Generator) -> _Calls:
     yield distributions.beta, {"shape": shapes[0], "other_shape": shapes[1]}
     judged = {"log_ratio": np.array([0.1, -0.3, -2, -np.inf, np.nan]), "counts": shapes[0, :, :2]}
     yield distributions.metropolis, judged
-    yield distributions.categorical, {"log_weights": generator.normal(size=(_CHAINS, 9, 4))}
+    yield distributions.inverse_chi, {"squares": shapes[0], "degrees": 1 + shapes[1]}
+    weights = {"log_weights": generator.normal(size=(_CHAINS, 1, 9))}
+    yield distributions.categorical, weights
+    yield distributions.categorical, {**weights, "allowed": 1.0 * (shapes[0] > 1)}
+    blocks = {"moved": 1.0 * (generator.normal(size=(_CHAINS, _DATES, 4)) > 0)}
+    blocks["shapes"] = shapes[0, :, :8].reshape(_CHAINS, 4, 2) ** 0.5
+    yield draw_probabilities, blocks
+    yield propose_switches, {**blocks, "probability": generator.uniform(size=(_CHAINS, 4))}
 
     shocks, log_variance, relations = generator.normal(size=(3, _CHAINS, _DATES, 3))
     shocks[:, 4, 1] = np.nan
@@ -139,7 +152,15 @@ def _sized(generator: np.random.Generator, series: int, regressors: int) -> _Cal
     scanned = {**common, "drift_root": singular / 4, "moved": switches[..., 0]}
     scanned |= {name: general[name] for name in ("design", "noise_sd")}
     yield scan_switches, {**scanned, "probability": np.array([0.5, 0.0, 1.0, 0.5, 0.3])}
-    yield switch_likelihood, scanned
+    ridge = {
+        "drift_root": full / 4,
+        "scale_root": root(states) / 9,
+        "degrees": 2 + draw(states) ** 2,
+    }
+    yield (
+        leap_switches,
+        {**scanned, **ridge, "probability": np.full(1, 0.4), "shapes": abs(draw(2))},
+    )
     flipped = {
         **{name: regression[name] for name in ("x", "noise_root")},
         **{name: draw(_DATES, series) for name in ("y", "old_residuals")},
@@ -150,3 +171,29 @@ def _sized(generator: np.random.Generator, series: int, regressors: int) -> _Cal
         "membership": np.eye(3)[generator.integers(3, size=(_CHAINS, states))].swapaxes(1, 2),
     }
     yield flip_switches, {**flipped, **wishart}
+
+
+def _regimes(generator: np.random.Generator, series: int, regressors: int) -> _Calls:
+    columns, rows = generator.normal(size=(2, _CHAINS, _DATES, series + regressors))
+    y, x = columns[..., :series], columns[..., series:]
+    coefficients = generator.normal(size=(_CHAINS, 2, series, regressors))
+    roots = np.tril(generator.uniform(0.5, 1, size=(_CHAINS, 2, series, series)))
+    conjugate = {"y": y, "x": x, "moments": rows.mT @ rows, "degrees": np.full(1, series + 1.0)}
+    now = {"split": np.array([4.0, 6, 4, 0, 1]), "coefficients": coefficients, "ridge": np.ones(1)}
+    yield breaks.draw_regimes, {**conjugate, **now, "stepwise": np.arange(_CHAINS) % 2.0}
+    yield breaks.break_evidence, conjugate
+    yield breaks.break_likelihood, {"y": y, "x": x, "coefficients": coefficients, "roots": roots}
+
+
+def _one_equation(generator: np.random.Generator, moving: int, constant: int) -> _Calls:
+    states = moving + constant
+    squares, degrees, sizes = generator.uniform(1, 3, size=(3, _CHAINS, moving + 1))
+    regression = {
+        "y": generator.normal(size=(_CHAINS, _DATES, 1)),
+        "x": generator.normal(size=(_CHAINS, _DATES, states)),
+        "initial_mean": generator.normal(size=(_CHAINS, states)),
+        "prior_root": np.tril(generator.normal(size=(_CHAINS, states, states))),
+    }
+    now = {"drift_sd": generator.uniform(size=(_CHAINS, moving)), "shock_sd": np.ones(1)}
+    prior = {"squares": squares / 4, "degrees": degrees, "sizes": sizes}
+    yield move_variances, {**regression, **now, **prior}

@@ -21,21 +21,17 @@ from .kalman import square
 from .kernel import Array, kernel
 from .signature import Signature
 
-_SCAN = Signature(
-    "switch_scan.cu",
-    {
-        "y": "dates N",
-        "design": "dates N M",
-        "noise_sd": "dates N",
-        "initial_mean": "M",
-        "initial_root": "M M",
-        "drift_root": "M M",
-        "moved": "dates",
-        "probability": "",
-    },
-    {"new_moved": "dates", "log_likelihood": ""},
-    optional=("probability",),
-)
+SWITCHED_WALK = {
+    "y": "dates N",
+    "design": "dates N M",
+    "noise_sd": "dates N",
+    "initial_mean": "M",
+    "initial_root": "M M",
+    "drift_root": "M M",
+    "moved": "dates",
+    "probability": "",
+}
+_SCAN = Signature("switch_scan.cu", SWITCHED_WALK, {"new_moved": "dates"})
 
 
 def _eliminate(form: Array, count: int) -> tuple[Array, Array]:
@@ -100,8 +96,7 @@ def scan_switches(chains: Chains, /, y: Array, probability: Array, **system: Arr
     return moved
 
 
-@kernel(_SCAN, "log_likelihood", ragged=True)
-def switch_likelihood(chains: Chains, /, y: Array, **system: Array) -> Array:
+def host_likelihood(chains: Chains, y: Array, system: Mapping[str, Array]) -> Array:
     """The log-likelihood of y, less a term that depends on neither `moved` nor drift_root."""
     forms = _Forms(chains, y, system)
     form, log_determinants = forms.prior + forms.observed[:, 0], np.zeros(len(y))

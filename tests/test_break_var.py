@@ -91,7 +91,7 @@ def test_the_default_prior_is_the_one_documented(data):
 
 def test_the_flat_prior_centres_on_least_squares(data):
     """Half of the dates a side leave one date for the break."""
-    model = MODEL.replace(prior="flat", trim=0.499, stationary=False)
+    model = MODEL.replace(prior="flat", trim=0.499, stability="none")
     posterior = quick(model, data, chains=400, draws=2).posterior.sel(case=0, regime="after")
     x, y = np.column_stack([np.ones(40), data[40:-1]]), data[41:].to_numpy()
     fit = np.linalg.lstsq(x, y)[0]
@@ -121,12 +121,16 @@ def test_a_case_has_the_same_draws_alone_and_in_a_ragged_batch(data):
 
 def test_stationarity_binds_on_explosive_data_and_the_chains_still_move(data):
     explosive = data.add(30 * 1.04 ** np.arange(81), axis=0)
-    run = quick(MODEL, explosive, sweep={"stationary": [True, False]}, burn=30, draws=20, thin=10)
+    run = quick(
+        MODEL, explosive, sweep={"stability": ["path", "none", "last"]}, burn=30, draws=20, thin=10
+    )
     slopes = run.posterior["coefficients"].sel(regime="after").to_numpy()[..., 1:]
     radius = abs(np.linalg.eigvals(slopes)).max(axis=-1)
     assert radius[0].max() < 1 < np.median(radius[1])
     assert (np.diff(radius[0]) != 0).mean() > 0.5
     assert run.posterior["explosive"].sel(case=1, regime="after").mean() == (radius[1] >= 1).mean()
+    shares = run.posterior["explosive"].sel(case=2).mean(["chain", "draw"])
+    assert shares.sel(regime="before") > 0 == shares.sel(regime="after")
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from scipy import stats
 from support import make_chains
 
 from manychain.engine.models import break_var
-from manychain.engine.models.break_var import BreakVAR, regimes
+from manychain.engine.models.break_var import BreakVAR, splits
 from manychain.gpu_kernels.selection import open_engine
 
 DATES, DEGREES = 12, 6.0
@@ -23,8 +23,8 @@ class BreakJoint(Joint):
 
     lengths, least, degrees = (12, 12, 9), 2, DEGREES
 
-    def __init__(self, stationary=True):
-        self.model = BreakVAR(lags=1, stationary=stationary)
+    def __init__(self, stability="path"):
+        self.model = BreakVAR(lags=1, stability=stability)
 
     def fixed_inputs(self):
         rows = np.hstack([np.eye(3), MEAN.T])
@@ -40,7 +40,7 @@ class BreakJoint(Joint):
         root = np.linalg.cholesky(stats.invwishart(DEGREES, SCALE).rvs(8 * count, generator))
         coefficients = self.draw_coefficients(generator, root)
         radius = abs(np.linalg.eigvals(coefficients[..., 1:])).max(axis=1)
-        kept = np.flatnonzero((radius < 1) | (not self.model.stationary))[: 2 * count]
+        kept = np.flatnonzero((radius < 1) | (self.model.stability == "none"))[: 2 * count]
         pairs = kept.reshape(count, 2)
         split = generator.integers(self.least, np.resize(self.lengths, count) - self.least + 1)
         return {"split": 1.0 * split, "B": coefficients[pairs], "root": root[pairs]}
@@ -60,7 +60,7 @@ class BreakJoint(Joint):
         x[:, 1:, 1:] = y[:, :-1]
         inputs = {"y": y, "x": x, "allowed": 0 * y[..., 0], "log_gamma": 0 * y[..., 0]}
         for i, length in enumerate(self.lengths):
-            for name, values in regimes.break_inputs(length, self.least, self.degrees, 2).items():
+            for name, values in splits.break_inputs(length, self.least, self.degrees, 2).items():
                 inputs[name][i :: len(self.lengths), :length] = values
         return inputs
 
@@ -71,7 +71,7 @@ class BreakJoint(Joint):
         chains = make_chains(open_engine("native"), count, np.resize(self.lengths, count))
         prior = {name: np.asarray(value)[None] for name, value in self.fixed_inputs().items()}
         with np.errstate(all="ignore"):
-            found = regimes.evidence(chains, data | prior, np.dstack([data["x"], data["y"]]))
+            found = splits.evidence(chains, data | prior, data["y"], data["x"])
         return data | {"evidence": found}
 
     def statistics(self, state, data):
@@ -124,7 +124,7 @@ class HoledJoint(BreakJoint):
 
 JOINTS = {
     "conjugate": BreakJoint(),
-    "unrestricted": BreakJoint(stationary=False),
+    "unrestricted": BreakJoint(stability="none"),
     "independent": IndependentJoint(),
     "holes": HoledJoint(),
 }
@@ -148,8 +148,10 @@ def test_evidence_with_degrees_that_are_not_halved_is_caught(monkeypatch):
 
 
 def test_a_break_one_date_late_is_caught(monkeypatch):
-    right = break_var.likelihood
-    monkeypatch.setattr(break_var, "likelihood", lambda *given: np.roll(right(*given), 1, axis=1))
+    right = break_var.break_likelihood
+    monkeypatch.setattr(
+        break_var, "break_likelihood", lambda *given: np.roll(right(*given), 1, axis=1)
+    )
     assert_fails(BreakJoint(), **OPTIONS)
 
 

@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
-from geweke import Joint, assert_fails, assert_passes
+from geweke import PASSES_BELOW, Joint, assert_fails, assert_passes
 from scipy import stats
+from support import make_chains, z_scores
 
 from manychain.engine.models import drift_var
 from manychain.engine.models.drift_var import DriftVAR, equations
+from manychain.gpu_kernels import variances
+from manychain.gpu_kernels.selection import open_engine
 
 DATES, DRIFT_DEGREES = 8, 6.0
 BRIEF = {"chains": 3000, "sweeps": 12}
@@ -103,8 +106,45 @@ def test_a_wrong_prior_in_one_equations_moves_is_caught():
 
 
 def test_an_exchange_that_ignores_the_prior_is_caught(monkeypatch):
-    judge = equations._Moves._judge
-    monkeypatch.setattr(
-        equations._Moves, "_judge", lambda m, step, sd, *_: judge(m, step, sd, step == "walk")
-    )
+    """The error is planted in the kernel's twin."""
+    right = variances._prior_change
+
+    def twin(chains, **arguments):
+        chains.block += 1
+        return variances.move_variances.__wrapped__(chains, **arguments)
+
+    monkeypatch.setattr(equations, "move_variances", twin)
+    monkeypatch.setattr(variances, "_prior_change", lambda kind, *given: right(kind == 1, *given))
     assert_fails(DriftJoint(), **BRIEF)
+
+
+@pytest.mark.parametrize("blind", [False, True])
+def test_the_moves_alone_keep_the_variances_tied_to_the_data(blind):
+    """The Gibbs steps of a whole sweep would hide moves that ignored the likelihood."""
+    generator, count = np.random.default_rng(0), 4000
+    prior = {"squares": np.linspace(0.2, 2, 5)[None], "degrees": np.full((1, 5), 3.0)}
+    sd = np.sqrt(prior["squares"] / generator.chisquare(3, (count, 5)))
+    x, date = generator.normal(size=(DATES, 6)), np.arange(DATES)
+
+    def covariance(sd):
+        walks = (x[:, :4] * sd[:, None, :4] ** 2) @ x[:, :4].T * np.minimum.outer(date, date)
+        rest = x[:, 4:] @ x[:, 4:].T + np.eye(DATES)
+        return x[:, :4] @ x[:, :4].T + walks + sd[:, 4:, None] ** 2 * rest
+
+    def statistics(sd):
+        cov = covariance(sd)
+        fit = np.linalg.slogdet(cov)[1] + (y * np.linalg.solve(cov, y)).sum(axis=(1, 2))
+        return np.column_stack([np.log(sd), -(fit + DATES * np.log(2 * np.pi)) / 2])
+
+    y = np.linalg.cholesky(covariance(sd)) @ generator.normal(size=(count, DATES, 1))
+    given = {"x": x[None], "initial_mean": np.zeros((1, 6)), "prior_root": np.eye(6)[None]}
+    given |= {"y": y * np.nan if blind else y, "sizes": np.linspace(3, 1, 5)[None], **prior}
+    chains, before = make_chains(open_engine("native"), count, DATES), statistics(sd)
+    for _ in range(5):
+        _, drift, noise, likelihood, _ = variances.move_variances(
+            chains, drift_sd=sd[:, :4], shock_sd=sd[:, 4], **given
+        )
+        sd = np.column_stack([drift[:, 0, :4], noise[:, 0]])
+    after = statistics(sd)
+    assert (abs(z_scores(after - before, 0)).max() > PASSES_BELOW) == blind
+    assert np.allclose(likelihood, after[:, -1]) != blind

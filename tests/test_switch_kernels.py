@@ -6,7 +6,8 @@ from scipy import stats
 from support import call, make_chains, z_scores
 
 from manychain.gpu_kernels.selection import open_engine
-from manychain.gpu_kernels.switch_scan import scan_switches, switch_likelihood
+from manychain.gpu_kernels.switch_leap import leap_switches
+from manychain.gpu_kernels.switch_scan import scan_switches
 
 DATES, SERIES, STATES = 4, 2, 4
 PATTERNS = np.array([(0, *steps) for steps in itertools.product([0.0, 1.0], repeat=DATES - 1)])
@@ -38,10 +39,19 @@ def dense_likelihood(system, moved):
     return normal.logpdf(y.ravel()[seen])
 
 
-def test_the_likelihood_is_the_dense_normal_s_up_to_a_constant(engine, system):
-    chains = make_chains(engine, len(PATTERNS), DATES)
-    found = call(chains, switch_likelihood, moved=PATTERNS, **system)
-    expected = np.array([dense_likelihood(system, moved) for moved in PATTERNS])
+def test_a_leap_s_likelihood_is_the_dense_normal_s_up_to_a_constant(engine, system):
+    chains, system = make_chains(engine, len(PATTERNS), DATES), dict(system)
+    system["drift_root"] = system["drift_root"] + np.eye(STATES)
+    prior = {"shapes": np.ones((1, 2)), "degrees": np.full((1, STATES), 3.0)}
+    now = {"moved": PATTERNS, "probability": np.full(1, 0.5), "scale_root": system["initial_root"]}
+    moved, _, roots, found, _ = call(chains, leap_switches, **now, **prior, **system)
+    assert (moved != PATTERNS).any()
+    expected = np.array(
+        [
+            dense_likelihood(system | {"drift_root": r[None]}, m)
+            for r, m in zip(roots, moved, strict=True)
+        ]
+    )
     np.testing.assert_allclose(found - found[0], expected - expected[0], atol=1e-9)
 
 

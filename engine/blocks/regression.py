@@ -2,7 +2,7 @@
 
 from ...gpu_kernels.chains import Chains
 from ...gpu_kernels.dense import cholesky, cross_product, solve_lower
-from ...gpu_kernels.distributions import gamma, normal
+from ...gpu_kernels.distributions import inverse_chi, normal
 from ...gpu_kernels.kernel import Array
 
 
@@ -23,7 +23,7 @@ def draw_coefficients(
 
 def draw_sd(chains: Chains, squares: Array, count: Array) -> Array:
     """Roots of variances from IG(count / 2, squares / 2), prior included. Both are (chain, k)."""
-    return chains.xp.sqrt(squares / (2.0 * gamma(chains, count / 2.0)))
+    return inverse_chi(chains, squares, count)
 
 
 def is_stationary(lag_coefficients: Array) -> Array:

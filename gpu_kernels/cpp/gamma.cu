@@ -1,4 +1,4 @@
-// Gamma(shape, 1) variates, or Beta(shape, other_shape) variates.
+// Gamma(shape, 1) or Beta(shape, other_shape) variates, or the roots of squares / chi-square(degrees).
 #include "solo.h"
 #include "random.h"
 
@@ -10,6 +10,8 @@ DEVICE void run(const Args& args, Workspace&, Tape) {
             const real first = gammas.draw_log(random, 2 * i, args.shape(i));
             const real second = gammas.draw_log(random, 2 * i + 1, args.other_shape(i));
             args.values.put(1.0 / (1.0 + exp(second - first)), i);
+        } else if (args.squares.given) {
+            args.values.put(sqrt(args.squares(i) / (2.0 * exp(gammas.draw_log(random, i, 0.5 * args.degrees(i))))), i);
         } else {
             args.values.put(exp(gammas.draw_log(random, i, args.shape(i))), i);
         }

@@ -5,12 +5,14 @@ coefficients `B` and the Cholesky `root` of the residual covariance.
 """
 
 import math
+import operator
 from collections.abc import Callable, Mapping
 from typing import ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
 
+from ....gpu_kernels.breaks import break_likelihood, draw_regimes
 from ....gpu_kernels.chains import Chains
 from ....gpu_kernels.distributions import uniform
 from ....gpu_kernels.engine import NumpyEngine
@@ -25,10 +27,10 @@ from ...blocks.metropolis import accept, choose
 from ...model import Arrays, Problem, Schedule
 from ...prediction import Draws, Variates
 from ...settings import structural
-from ...var.base import FILLED, STABILITY_VARIABLES, VAR, System
+from ...var.base import FILLED, STABILITY_VARIABLES, VAR, Stability, System
 from ...var.sample import Sample
 from .prior import check_regimes, flat_moments, minnesota_moments
-from .regimes import Regime, after, break_inputs, draw_split, evidence, likelihood
+from .splits import break_inputs, draw_split, evidence
 
 REGIMES = ("before", "after")
 
@@ -39,6 +41,7 @@ class BreakVAR(VAR):
     name = "break-var"
     title = "VAR with a break at an unknown date"
     schedule = Schedule(chains=8, burn=300, draws=500, thin=3)
+    repeatable: ClassVar = True
     headline = ("break_date", "after_break")
     variables: ClassVar = {
         "break_date": Variable(("date",), "Probability that the second regime begins at a date"),
@@ -52,7 +55,9 @@ class BreakVAR(VAR):
     }
 
     lags: int = structural(2, "lags of each series", ge=1)
-    stationary: bool = structural(True, "the prior rules out explosive roots in both regimes")
+    stability: Stability = structural(
+        "path", "the prior rules out explosive roots in the last regime, or in both"
+    )
     trim: float = settings.prior(0.15, "least share of the dates in each regime", gt=0, lt=0.5)
     prior: Literal["minnesota", "flat"] = settings.prior(
         "minnesota", "a proper prior that is free of units, or the paper's almost flat one"
@@ -73,40 +78,45 @@ class BreakVAR(VAR):
     def sweep(self, chains: Chains, inputs: Arrays, state: Arrays) -> Arrays:
         xp, holes = chains.xp, Holes(chains, inputs)
         y, x = holes.data(state)
-        columns = xp.concatenate([x, y], axis=2)
+        given = {"y": y, "x": x, **{name: inputs[name] for name in ("moments", "degrees", "ridge")}}
+
+        def propose(split: Array, coefficients: Array, stepwise: bool) -> tuple[Array, ...]:
+            now = {"split": split, "coefficients": coefficients}
+            root, proposal, ratios = draw_regimes(
+                chains, stepwise=chains.constant(stepwise), **now, **given
+            )
+            return root, proposal, self._restrict(chains, proposal, ratios)
 
         # A leap: the date with both regimes integrated out, and then the regimes given it.
-        weights = inputs["evidence"] if "evidence" in inputs else evidence(chains, inputs, columns)
-        leap = {"split": draw_split(chains, inputs, weights)}
-        drawn = [regime.draw() for regime in Regime.both(chains, inputs, columns, leap["split"])]
-        leap["B"], leap["root"] = (xp.stack(part, axis=1) for part in zip(*drawn, strict=True))
-        taken = accept(chains, "leap", self._log_ratio(chains, inputs, leap["B"], state["B"]))
-        new = {name: choose(chains, taken, leap[name], state[name]) for name in leap}
+        weights = inputs["evidence"] if "evidence" in inputs else evidence(chains, inputs, y, x)
+        split = draw_split(chains, inputs, weights)
+        _, proposal, ratios = propose(split, state["B"], stepwise=False)
+        taken = accept(chains, "leap", chains.compute(operator.add, ratios[:, 0], ratios[:, 1]))
+        split = choose(chains, taken, split, state["split"])
+        coefficients = choose(chains, taken, proposal, state["B"])
 
         # The paper's three steps, which still move where few leaps are stationary.
-        drawn = []
-        for i, regime in enumerate(Regime.both(chains, inputs, columns, new["split"])):
-            old = new["B"][:, i]
-            nudged = regime.nudge(old, new["root"][:, i])
-            ratio = self._log_ratio(chains, inputs, nudged[:, None], old[:, None])
-            coefficients = choose(chains, accept(chains, "coefficients", ratio), nudged, old)
-            drawn.append((coefficients, regime.draw_root(coefficients)))
-        new["B"], new["root"] = (xp.stack(part, axis=1) for part in zip(*drawn, strict=True))
-        new["split"] = draw_split(chains, inputs, likelihood(chains, y, x, new["B"], new["root"]))
+        root, proposal, ratios = propose(split, coefficients, stepwise=True)
+        each = [accept(chains, "coefficients", ratios[:, regime]) for regime in range(2)]
+        taken = chains.compute(lambda *flags: xp.stack(flags, axis=1)[:, :, None, None], *each)
+        coefficients = chains.compute(xp.where, taken, proposal, coefficients)
+        split = draw_split(chains, inputs, break_likelihood(chains, y, x, coefficients, root))
 
         def reduced_form() -> tuple[Array, Array, Array]:
-            late = after(chains, new["split"], y.shape[1])[:, :, None, None]
-            path, root = (xp.where(late, new[n][:, 1:], new[n][:, :1]) for n in ("B", "root"))
-            return path[..., 0], path[..., 1:], root
+            late = (chains.constant(np.arange(y.shape[1])) >= split[:, None])[:, :, None, None]
+            path, roots = (xp.where(late, a[:, 1:], a[:, :1]) for a in (coefficients, root))
+            return path[..., 0], path[..., 1:], roots
 
-        return new | holes.draw(reduced_form)
+        return {"split": split, "B": coefficients, "root": root} | holes.draw(reduced_form)
 
-    def _log_ratio(self, chains: Chains, inputs: Arrays, proposal: Array, current: Array) -> Array:
-        """Of the parts of the prior on (chain, regime, n, k) that are not conjugate."""
-        ratio = inputs["ridge"] * (current**2 - proposal**2).sum(axis=(1, 2, 3)) / 2
-        if self.stationary:
-            return ratio + chains.xp.log(is_stable(chains, proposal[..., 1:])).sum(axis=1)
-        return ratio
+    def _restrict(self, chains: Chains, proposal: Array, log_ratios: Array) -> Array:
+        """(chain, regime): minus infinity where the prior rules a proposal out."""
+        if self.stability == "none":
+            return log_ratios
+        stable = is_stable(chains, proposal[..., 1:])
+        if self.stability == "last":
+            stable = chains.compute(chains.xp.maximum, stable, chains.constant([1, 0]))
+        return chains.compute(lambda ratios, s: ratios + chains.xp.log(s), log_ratios, stable)
 
     def start(self, chains: Chains, inputs: Arrays) -> Arrays:
         """A break from its prior, and a stationary AR(1) about its mean for each series."""
@@ -139,13 +149,15 @@ class BreakVAR(VAR):
         fixed |= {"mean": sample.rows.mean(), "sd": sample.rows.std()}
         if not sample.has_holes:
             # With complete data it never changes, so one chain on the host finds it for all.
-            inputs = {name: np.asarray(value)[None] for name, value in (dated | fixed).items()}
+            inputs = {
+                name: np.asarray(value, float)[None] for name, value in (dated | fixed).items()
+            }
             host = Chains(NumpyEngine(), np.zeros((1, 3)), len(dates))
-            dated["evidence"] = evidence(host, inputs, np.dstack([inputs["x"], inputs["y"]]))[0]
+            dated["evidence"] = evidence(host, inputs, inputs["y"], inputs["x"])[0]
 
         labels = dict.fromkeys(["variable", "variable_2", "equation"], series)
         labels |= {"regime": list(REGIMES), "regressor": sample.regressors}
-        lacks = {"filled": not sample.has_holes, "explosive": self.stationary}
+        lacks = {"filled": not sample.has_holes, "explosive": self.stability == "path"}
         without = frozenset(name for name in lacks if lacks[name])
         return Problem(dates, labels, dated, fixed, without, tuple(sample.notes()))
 

@@ -49,6 +49,7 @@ class DriftVAR(CentredVAR):
     title = "VAR with independently drifting coefficients"
     headline = ("forecast_error_sd", "explosive")
     schedule = Schedule(chains=8, burn=400, draws=400, thin=8)
+    repeatable: ClassVar = True
     variables: ClassVar = {
         "forecast_error_sd": Variable(("date", "variable"), "S.d. of residual and drift together"),
         "residual_sd": Variable(("variable",), "Residual standard deviation"),
@@ -93,13 +94,8 @@ class DriftVAR(CentredVAR):
             noise_root=root[:, None],
         )
 
-        scale = inputs["covariance.scale"] + residuals.swapaxes(1, 2) @ residuals
-        root = inverse_wishart_root(chains, scale, inputs["covariance.degrees"] + chains.length)
-
-        steps = path[:, 1:] - path[:, :-1]
-        steps *= chains.inside(y.shape[1])[:, 1:, None]
-        squares = inputs["drift.squares"] + chains.xp.einsum("ctm,ctm->cm", steps, steps)
-        drift_sd = draw_sd(chains, squares, inputs["drift.degrees"] + chains.length[:, None] - 1)
+        root = _draw_root(chains, inputs, residuals)
+        drift_sd = _draw_drift_sd(chains, inputs, path)
 
         def reduced_form() -> tuple[Array, Array, Array]:
             fixed, slopes = self._split(path.reshape(*y.shape, -1))
@@ -236,3 +232,21 @@ class DriftVAR(CentredVAR):
     def examples(cls) -> list[tuple[Self, pd.DataFrame]]:
         data = us_quarterly(["inflation=PCECTPI:dlog400", "UNRATE"], start="1960Q1", end="1974Q4")
         return [(cls(lags=1, trend=True, stability="path"), data)]
+
+
+def _draw_root(chains: Chains, inputs: Arrays, residuals: Array) -> Array:
+    scale = chains.compute(
+        lambda scale, e: scale + e.swapaxes(1, 2) @ e, inputs["covariance.scale"], residuals
+    )
+    degrees = chains.once("covariance", lambda d: d + chains.length, inputs["covariance.degrees"])
+    return inverse_wishart_root(chains, scale, degrees)
+
+
+def _draw_drift_sd(chains: Chains, inputs: Arrays, path: Array) -> Array:
+    def add_squares(squares: Array, path: Array) -> Array:
+        steps = path[:, 1:] - path[:, :-1]
+        steps *= steps
+        return squares + (1.0 * chains.inside(path.shape[1])[:, None, 1:] @ steps)[:, 0]
+
+    count = chains.once("drift", lambda d: d + chains.length[:, None] - 1, inputs["drift.degrees"])
+    return draw_sd(chains, chains.compute(add_squares, inputs["drift.squares"], path), count)

@@ -21,7 +21,7 @@ from .quantities import OUTPUT, Volatility
 
 # The first year gives the lags.
 FIRST, LAST = "1959Q1", "2005Q4"
-PAPER = BreakVAR(lags=4, prior="flat", trim=0.15, stationary=True)
+PAPER = BreakVAR(lags=4, prior="flat", trim=0.15, stability="path")
 SUPPLY_AND_DEMAND = LongRun({"supply": OUTPUT, "demand": "unemployment"})
 MONETARY = Recursive(
     {name: name for name in (OUTPUT, "inflation", "commodities")} | {"monetary": "rate"}

@@ -79,9 +79,7 @@ def _apply(matrix: Array, other: Array) -> Array:
     return np.einsum("ijc,j...c->i...c", matrix, other)
 
 
-@kernel(_STATE_SPACE, "path", random=True, ragged=True)
-def smooth_states(chains: Chains, /, y: Array, simulate: bool = True, **system: Array) -> Array:
-    """A draw of the state path given all the data, or its mean unless `simulate`."""
+def host_smooth(chains: Chains, /, y: Array, simulate: bool = True, **system: Array) -> Array:
     steps = list(_forward(chains, y, system, simulate))
     path, pull = [], np.zeros(steps[0][1].shape)
     for t, (update, mean, cov) in reversed(list(enumerate(steps))):
@@ -92,10 +90,20 @@ def smooth_states(chains: Chains, /, y: Array, simulate: bool = True, **system: 
     return by_chain(chains, reversed(path))
 
 
+def host_likelihood(chains: Chains, /, y: Array, **system: Array) -> Array:
+    return log_likelihood(_forward(chains, y, system, False))
+
+
+@kernel(_STATE_SPACE, "path", random=True, ragged=True)
+def smooth_states(chains: Chains, /, y: Array, simulate: bool = True, **system: Array) -> Array:
+    """A draw of the state path given all the data, or its mean unless `simulate`."""
+    return host_smooth(chains, y, simulate, **system)
+
+
 @kernel(_STATE_SPACE, "log_likelihood", ragged=True, SIMULATE=False)
 def state_likelihood(chains: Chains, /, y: Array, **system: Array) -> Array:
     """The log-likelihood of y with the states integrated out."""
-    return log_likelihood(_forward(chains, y, system, False))
+    return host_likelihood(chains, y, **system)
 
 
 @kernel(_STATE_SPACE, "filtered_mean filtered_cov", ragged=True, SIMULATE=False)

@@ -32,11 +32,14 @@ _STEP_SD = dataclasses.replace(
 
 
 def propose_step_sd(
-    xp: Any, sd: Array, uniforms: Array, inclusion: Array, slab_sd: Array, typical: Array
+    xp: Any, sd: Array, uniforms: Any, inclusion: Array, slab_sd: Array, typical: Array
 ) -> tuple[Array, Array]:
-    """A proposal from two uniforms a chain, and its log Metropolis ratio but for the likelihood."""
-    was_off, odds = sd == 0.0, uniforms[:, 1] / (1.0 - uniforms[:, 1])
-    turns_off = ~was_off & (uniforms[:, 0] < _TURNS_OFF) & (inclusion < 1.0)
+    """A proposal from two uniforms, and its log Metropolis ratio but for the likelihood.
+
+    `xp` is NumPy, or `terms` within a formula.
+    """
+    was_off, odds = sd == 0.0, uniforms[1] / (1.0 - uniforms[1])
+    turns_off = ~was_off & (uniforms[0] < _TURNS_OFF) & (inclusion < 1.0)
     moved = xp.where(was_off, typical * odds**_JUMP, sd * odds**_WITHIN)
     within = xp.log(moved / sd) - 0.5 * (moved**2 - sd**2) / slab_sd**2
 
@@ -64,7 +67,7 @@ def move_step_sd(chains: Chains, /, y: Array, moves: int, **system: Array) -> tu
     sd, accepted = system["step_sd"], np.zeros(chains.count)
     current = score(sd)
     for own in uniforms.swapaxes(0, 1):
-        proposal, ratio = propose_step_sd(np, sd, own, *(system[name] for name in _PRIOR))
+        proposal, ratio = propose_step_sd(np, sd, own.T, *(system[name] for name in _PRIOR))
         proposed = score(proposal)
         ratio = ratio + proposed - current
         taken = ~(ratio <= np.log(own[:, 2]))

@@ -14,7 +14,9 @@ import numpy as np
 from ...gpu_kernels.chains import Chains
 from ...gpu_kernels.dense import cholesky
 from ...gpu_kernels.distributions import normal
+from ...gpu_kernels.formula import formula
 from ...gpu_kernels.kernel import Array
+from ...gpu_kernels.terms import Entry, Term, exp, sqrt, t
 from ..model import Arrays
 from .moves import metropolis_moves
 
@@ -49,29 +51,47 @@ class AdaptiveMetropolis:
         `log_density` is that of `metropolis_moves`.
         """
         chains, size = self.chains, value.shape[1]
-        tuning = [state[f"{self.name}.{part}"] for part in _PARTS]
-        _, _, root, log_scale = tuning
-        z = normal(chains, moves * size).reshape(-1, moves, 1, size)
-        steps = chains.xp.exp(log_scale)[:, None, None] * (root[:, None] * z).sum(axis=3)
-        value, rate = metropolis_moves(
-            chains, self.name, value, log_density, lambda old, n: (old + steps[:, n], 0.0), moves
-        )
-        if chains.warming_up:
-            return value, self._learn(value, rate, *tuning)
-        return value, self._named(*tuning)
+        count, centre, root, log_scale = (state[f"{self.name}.{part}"] for part in _PARTS)
+        z = normal(chains, moves * size)
 
-    def _learn(
-        self, value: Array, rate: Array, count: Array, centre: Array, root: Array, log_scale: Array
-    ) -> Arrays:
-        size, count = value.shape[1], count + 1.0
-        gain = (_FORGETTING / (count + _GUESS_WEIGHT * size))[:, None]
-        deviation = value - centre
-        old = (root[:, :, None] * root[:, None]).sum(axis=3)
-        new = deviation[:, :, None] * deviation[:, None]
-        root = cholesky(self.chains, old + gain[:, :, None] * (new - old))
-        # The best rate for a normal target falls from 0.44 in one dimension to 0.23 in many.
-        excess = rate - (0.234 + 0.206 / size)
-        return self._named(count, centre + gain * deviation, root, log_scale + excess / count**0.5)
+        def propose(old: Array, move: int) -> tuple[Array, float]:
+            return _step(chains, old, root, log_scale, z[:, move * size :][:, :size]), 0.0
+
+        value, accepted = metropolis_moves(chains, self.name, value, log_density, propose, moves)
+        if chains.warming_up:
+            tuning = count, centre, root, log_scale
+            count, centre, cov, log_scale = _learn(chains, value, accepted, moves, *tuning)
+            root = cholesky(chains, cov)
+        return value, self._named(count, centre, root, log_scale)
 
     def _named(self, *arrays: Array) -> Arrays:
         return {f"{self.name}.{part}": array for part, array in zip(_PARTS, arrays, strict=True)}
+
+
+# In these formulas t runs over the vector's elements.
+@formula
+def _step(old: Entry, root: Entry, log_scale: Term, z: Entry) -> Entry:
+    return old[t] + exp(log_scale) * _dot(root[t], z)
+
+
+@formula
+def _learn(
+    value: Entry,
+    accepted: Term,
+    moves: int,
+    count: Term,
+    centre: Entry,
+    root: Entry,
+    log_scale: Term,
+) -> tuple[Entry, ...]:
+    size, count = len(value), count + 1.0
+    gain, deviation = _FORGETTING / (count + _GUESS_WEIGHT * size), value[t] - centre[t]
+    old = [_dot(root[t], root[j][: j + 1]) for j in range(size)]
+    cov = [old[j] + gain * (deviation * (value[j] - centre[j]) - old[j]) for j in range(size)]
+    # The best rate for a normal target falls from 0.44 in one dimension to 0.23 in many.
+    excess = accepted / moves - (0.234 + 0.206 / size)
+    return count, centre[t] + gain * deviation, cov, log_scale + excess / sqrt(count)
+
+
+def _dot(row: Entry, other: Entry) -> Entry:
+    return sum(a * b for a, b in zip(row, other, strict=False))

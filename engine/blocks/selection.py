@@ -11,11 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...gpu_kernels import terms
 from ...gpu_kernels.chains import Chains
 from ...gpu_kernels.distributions import normal, uniform
 from ...gpu_kernels.drifting import smooth_drifting
+from ...gpu_kernels.formula import formula
 from ...gpu_kernels.kernel import Array
 from ...gpu_kernels.step_sd import move_step_sd, propose_step_sd
+from ...gpu_kernels.terms import Entry, Term
 from .moves import metropolis_moves
 
 
@@ -40,10 +43,11 @@ class SpikeAndSlab:
 
     def move(self, sd: Array, log_likelihood: Callable[[Array], Array], moves: int = 1) -> Array:
         """Reversible Metropolis moves within the slab, and between it and the spike."""
-        chains, uniforms = self.chains, uniform(self.chains, 2 * moves).reshape(-1, moves, 2)
+        chains, uniforms = self.chains, uniform(self.chains, 2 * moves)
 
         def propose(old: Array, move: int) -> tuple[Array, Array]:
-            return propose_step_sd(chains.xp, old, uniforms[:, move], **self.arrays)
+            proposal, ratio = _propose(chains, old, uniforms[:, 2 * move :][:, :2], self.arrays)
+            return proposal, ratio
 
         return metropolis_moves(chains, self.name, sd, log_likelihood, propose, moves)[0]
 
@@ -68,13 +72,23 @@ def draw_selectable_walk(
     y and noise_sd: (chain, date, 1); x: (chain, date, k), or None for a level alone. At the first
     date b is N(mean, root root'). The whole step is reversible.
     """
-    chains, first = prior.chains, np.eye(1, mean.shape[1])
+    chains, size = prior.chains, mean.shape[1]
     system = {"x": x, "initial_mean": mean, "initial_root": root, "noise_sd": noise_sd}
     if moves:
-        walks = chains.constant(first.T @ first)
+        walks = chains.constant(np.diag(np.arange(size) == 0))
         sd, _, accepted = move_step_sd(
             chains, y, moves, step_sd=sd, drift_root=walks, **prior.arrays, **system
         )
         chains.tally(prior.name, accepted, moves)
-    scale = sd[:, None, None] * chains.constant(first)
-    return sd, *smooth_drifting(chains, y, drift_scale=scale, **system)
+    scale = sd[:, None] if size == 1 else _first_alone(chains, sd, size)
+    return sd, *smooth_drifting(chains, y, drift_scale=scale[:, None], **system)
+
+
+@formula
+def _propose(sd: Term, uniforms: Entry, prior: dict[str, Term]) -> tuple[Term, Term]:
+    return propose_step_sd(terms, sd, uniforms, **prior)
+
+
+@formula
+def _first_alone(sd: Term, size: int) -> list[Entry]:
+    return [sd, *[0.0] * (size - 1)]

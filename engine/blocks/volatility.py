@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...gpu_kernels.chains import Chains
+from ...gpu_kernels.formula import formula
 from ...gpu_kernels.kernel import Array
 from ...gpu_kernels.mixture import (
     SEVEN_COMPONENTS,
@@ -15,6 +16,7 @@ from ...gpu_kernels.mixture import (
     draw_indicators,
     mixture_log_weight,
 )
+from ...gpu_kernels.terms import Entry, t
 from .metropolis import accept, choose
 from .selection import SpikeAndSlab, draw_selectable_walk
 
@@ -95,15 +97,26 @@ class Volatility:
         the first date's mean and root, and the moves, of `draw_selectable_walk`.
         """
         chains = prior.chains
-        indicators = Indicators(chains, shocks, 2.0 * self.log_sd, offset, mixture)
-        y, noise_sd = 0.5 * indicators.observations, 0.5 * indicators.noise_sd
+        (log_variance,) = _times(chains, 2.0, self.log_sd)
+        indicators = Indicators(chains, shocks, log_variance, offset, mixture)
+        y, noise_sd = _times(chains, 0.5, indicators.observations, indicators.noise_sd)
         step_sd, path, residuals = draw_selectable_walk(
             prior, self.step_sd, y, x=x, noise_sd=noise_sd, **walk
         )
-        log_sd = path if x is None else y - residuals
-        taken = indicators.accepts(2.0 * log_sd)
+        log_sd = path if x is None else _less(chains, y, residuals)
+        taken = indicators.accepts(*_times(chains, 2.0, log_sd))
         return Volatility(
             choose(chains, taken, step_sd, self.step_sd),
             choose(chains, taken, path[:, 0], self.first),
             choose(chains, taken, log_sd, self.log_sd),
         )
+
+
+@formula
+def _times(factor: float, *paths: Entry) -> tuple[Entry, ...]:
+    return tuple([factor * path[t][0]] for path in paths)
+
+
+@formula
+def _less(path: Entry, other: Entry) -> list[Entry]:
+    return [path[t][0] - other[t][0]]

@@ -6,9 +6,8 @@ b and the log variance h are random walks with known step sizes. A step of h is 
 now and then large: a jump.
 """
 
-import functools
 import math
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,9 @@ import pandas as pd
 from ...gpu_kernels.chains import Chains
 from ...gpu_kernels.distributions import normal, uniform
 from ...gpu_kernels.drifting import smooth_drifting
+from ...gpu_kernels.formula import formula
 from ...gpu_kernels.kernel import Array
+from ...gpu_kernels.terms import LENGTH, Entry, exp, t, where
 from ...storage.datasets import us_quarterly
 from ...storage.dates import PERIODS_PER_YEAR, frequency
 from ...storage.errors import InputError
@@ -58,7 +59,7 @@ class StockWatson(Model):
     mixture: Mixture = structural("exact", MIXTURE_HELP)
 
     def sweep(self, chains: Chains, inputs: Arrays, state: Arrays) -> Arrays:
-        noise_sd = chains.compute(lambda h: chains.xp.exp(0.5 * h), state["h"])
+        noise_sd, step_sd = _standard_deviations(chains, inputs, state)
         b, shocks = _draw_walk(
             Walk(chains, inputs, "b"),
             inputs["y"],
@@ -67,7 +68,6 @@ class StockWatson(Model):
             noise_sd=noise_sd,
         )
         indicators = Indicators(chains, shocks, state["h"], inputs["offset"], self.mixture)
-        step_sd = chains.compute(_step_sd, state["jump"], inputs["step_sd"], inputs["jump_sd"])
         proposal, _ = _draw_walk(
             Walk(chains, inputs, "h"),
             indicators.observations,
@@ -75,7 +75,8 @@ class StockWatson(Model):
             noise_sd=indicators.noise_sd,
         )
         h = indicators.take(proposal, state["h"])
-        return {"b": b, "h": h, "jump": _draw_jumps(chains, inputs, h[:, :, 0])}
+        jump = _draw_jumps(chains, inputs, h[:, :, 0], uniform(chains, h.shape[1]))
+        return {"b": b, "h": h, "jump": jump}
 
     def start(self, chains: Chains, inputs: Arrays) -> Arrays:
         xp, inside = chains.xp, chains.inside(inputs["y"].shape[1])
@@ -158,21 +159,17 @@ def _draw_walk(walk: Walk, y: Array, step_sd: Array, **measurement: Array) -> tu
     return smooth_drifting(walk.chains, y, drift_scale=step_sd, **first, **measurement)
 
 
-def _step_sd(jump: Array, usual: Array, large: Array) -> Array:
-    return (usual[:, None] + (large - usual)[:, None] * jump)[:, :, None].copy()
+@formula
+def _standard_deviations(inputs: Any, state: Any) -> tuple[Entry, Entry]:
+    """Of the shock and of the step of h, as (chain, date, 1)."""
+    step_sd = where(state["jump"][t], inputs["jump_sd"], inputs["step_sd"])
+    return [exp(0.5 * state["h"][t][0])], [step_sd]
 
 
-def _draw_jumps(chains: Chains, inputs: Arrays, h: Array) -> Array:
-    """Which steps of h (chain, date) are jumps. No step leads to the first date."""
-    prior = (inputs[name][:, None] for name in ("step_sd", "jump_sd", "jump_probability"))
-    return chains.compute(functools.partial(_jumps, chains), uniform(chains, h.shape[1]), h, *prior)
-
-
-def _jumps(chains: Chains, u: Array, h: Array, usual: Array, large: Array, chance: Array) -> Array:
-    xp, squares = chains.xp, (h[:, 1:] - h[:, :-1]) ** 2
-    odds_against = (
-        (1.0 / chance - 1.0) * large / usual * xp.exp(0.5 * (large**-2 - usual**-2) * squares)
-    )
-    jump = xp.zeros(h.shape)
-    jump[:, 1:] = (u[:, 1:] * (1.0 + odds_against) < 1.0) & chains.inside(h.shape[1])[:, 1:]
-    return jump
+@formula
+def _draw_jumps(inputs: Any, h: Entry, uniforms: Entry) -> Entry:
+    """Which steps of h are jumps. No step leads to the first date."""
+    usual, large, chance = (inputs[name] for name in ("step_sd", "jump_sd", "jump_probability"))
+    likelihoods = exp(0.5 * (large**-2 - usual**-2) * (h[t] - h[t - 1]) ** 2)
+    odds_against = (1.0 / chance - 1.0) * large / usual * likelihoods
+    return (uniforms[t] * (1.0 + odds_against) < 1.0) & (t > 0) & (t < LENGTH)

@@ -9,35 +9,25 @@ natural rate may. The states are the trends, the gap and its lag.
 """
 
 from collections.abc import Mapping
-from typing import ClassVar, Self
+from functools import partial
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from ....gpu_kernels.chains import Chains
-from ....gpu_kernels.distributions import normal
+from ....gpu_kernels.distributions import gamma, normal
+from ....gpu_kernels.equations import draw_states, host_matrices, log_density
+from ....gpu_kernels.formula import formula
 from ....gpu_kernels.kernel import Array
-from ....gpu_kernels.state_space import smooth_states
+from ....gpu_kernels.terms import LENGTH, Entry, exp, log, sqrt, t, total, where
 from ....storage.datasets import us_quarterly
 from ....storage.run_layout import Variable
 from ...blocks.adaptive import AdaptiveMetropolis
-from ...blocks.regression import draw_sd
 from ...model import Arrays, Schedule
 from ...prediction import Draws, Forecast, Variates, linear_forecast
 from .prior import NaturalRatePrior
-from .system import (
-    DESIGN,
-    DRIFTING,
-    DRIFTS,
-    LOADING,
-    LOG_SD,
-    PARTIALS,
-    PATHS,
-    SLOPES,
-    TRANSITION,
-    System,
-    autoregression,
-)
+from .system import DRIFTING, DRIFTS, LOG_SD, PATHS, equations, named, posterior
 
 
 class NaturalRate(NaturalRatePrior):
@@ -47,6 +37,7 @@ class NaturalRate(NaturalRatePrior):
     title = "Natural rate of hours or unemployment"
     headline = ("natural_rate", "gap")
     schedule = Schedule(chains=16, burn=1000, draws=250, thin=3)
+    repeatable: ClassVar = True
     variables: ClassVar = {
         "natural_rate": Variable(("date",), "Natural rate"),
         "gap": Variable(("date",), "Labour series less its natural rate", whole=True),
@@ -62,16 +53,15 @@ class NaturalRate(NaturalRatePrior):
     }
 
     def sweep(self, chains: Chains, inputs: Arrays, state: Arrays) -> Arrays:
-        system = System(chains, inputs)
         parameters, tuning = AdaptiveMetropolis(chains, "parameters").move(
-            state, state["parameters"], system.log_posterior, self.moves
+            state, state["parameters"], partial(log_density, chains, posterior, inputs), self.moves
         )
-        states = smooth_states(chains, **system.at(parameters))
+        states, _ = draw_states(chains, posterior, inputs, parameters)
 
         # Given the trends, their drifts and s.d. have a second and cheaper way to move.
-        trends, log_sd = states[:, :, :3], parameters[:, LOG_SD][:, :3]
-        parameters[:, DRIFTS] = _draw_drifts(chains, inputs, trends, log_sd)
-        log_sd[...] = chains.xp.log(_draw_trend_sd(chains, inputs, trends, parameters[:, DRIFTS]))
+        shapes = chains.once("trend shapes", partial(_shapes, chains), inputs["degrees"])
+        variates = normal(chains, len(DRIFTING)), gamma(chains, shapes)
+        parameters = _draw_given_trends(chains, inputs, parameters, states, *variates)
         return {"parameters": parameters, "states": states, **tuning}
 
     def start(self, chains: Chains, inputs: Arrays) -> Arrays:
@@ -84,33 +74,19 @@ class NaturalRate(NaturalRatePrior):
         }
 
     def record(self, chains: Chains, inputs: Arrays, state: Arrays) -> Mapping[str, Array]:
-        parameters, states = state["parameters"], state["states"]
-        slopes = parameters[:, SLOPES].reshape(-1, 2, 2)
-        sd, drifts = chains.xp.exp(parameters[:, LOG_SD]), inputs["drifts"] * parameters[:, DRIFTS]
-        return {
-            **{name: states[:, :, i] for i, name in enumerate(PATHS)},
-            "ar": autoregression(chains.xp.tanh(parameters[:, PARTIALS])),
-            "slopes": slopes,
-            "slope_sum": slopes.sum(axis=2),
-            "natural_drift": drifts[:, 0],
-            "growth": drifts[:, 1],
-            "shock_sd": sd[:, :4],
-            "noise_sd": sd[:, 4:],
-        }
+        paths = {name: state["states"][:, :, i] for i, name in enumerate(PATHS)}
+        return {**paths, **formula(named)(chains, inputs, state["parameters"])}
 
     def forecast(self, draws: Draws, horizon: int, random: Variates) -> Forecast:
-        design, transition = (
-            np.tile(each, (draws.count, 1, 1, 1)) for each in (DESIGN, TRANSITION)
-        )
-        design[:, 0, 1:, 3:], transition[:, 0, 3, 3:] = draws.at("slopes"), draws.at("ar")
-        intercept, noise_sd = np.zeros((draws.count, 1, 5)), np.zeros((draws.count, 1, 3))
-        intercept[:, 0, DRIFTING] = np.column_stack([draws.at("natural_drift"), draws.at("growth")])
-        noise_sd[:, 0, 1:] = draws.at("noise_sd")
-        last = np.column_stack([*map(draws.at, PATHS), draws.at("gap", -2)])
-        loading = np.repeat(LOADING * draws.at("shock_sd")[:, None, None], horizon, axis=1)
-        series = tuple(draws.problem.labels["variable"])
+        names = ("ar", "slopes", "natural_drift", "growth", "shock_sd", "noise_sd")
+        system, _ = host_matrices(draws.count, equations, {name: draws.at(name) for name in names})
         return linear_forecast(
-            series, random, last, intercept, transition, loading, design, noise_sd
+            tuple(draws.problem.labels["variable"]),
+            random,
+            state=np.column_stack([*map(draws.at, PATHS), draws.at("gap", -2)]),
+            intercept=system["state_intercept"],
+            loading=np.repeat(system["shock_loading"], horizon, axis=1),
+            **{name: system[name] for name in ("transition", "design", "noise_sd")},
         )
 
     @classmethod
@@ -119,20 +95,30 @@ class NaturalRate(NaturalRatePrior):
         return [(cls(drift=True, moves=2), us_quarterly(series, start="1970Q1", end="1977Q4"))]
 
 
-def _draw_drifts(chains: Chains, inputs: Arrays, trends: Array, log_sd: Array) -> Array:
-    """(chain, 2). All that a trend says about its drift is in its rise over the sample."""
-    rise = (chains.last(trends) - trends[:, 0])[:, DRIFTING]
-    weight = inputs["drifts"] * chains.xp.exp(-2.0 * log_sd[:, DRIFTING])
-    prior_precision = inputs["sd"][:, DRIFTS] ** -2.0
-    precision = prior_precision + weight * (chains.length[:, None] - 1.0)
-    mean = (prior_precision * inputs["mean"][:, DRIFTS] + weight * rise) / precision
-    return mean + normal(chains, 2) / chains.xp.sqrt(precision)
+def _shapes(chains: Chains, degrees: Array) -> Array:
+    """Of the inverse gammas of the three trends' variances, given the trends."""
+    return (degrees[:, :3] + (chains.length[:, None] - 1.0)) / 2.0
 
 
-def _draw_trend_sd(chains: Chains, inputs: Arrays, trends: Array, drifts: Array) -> Array:
-    by_trend = trends.swapaxes(1, 2).copy()
-    shocks = by_trend[:, :, 1:] - by_trend[:, :, :-1]
-    shocks[:, DRIFTING] -= (inputs["drifts"] * drifts)[:, :, None]
-    squares = (shocks**2 * chains.inside(trends.shape[1])[:, None, 1:]).sum(axis=2)
-    count = chains.length[:, None] - 1.0
-    return draw_sd(chains, inputs["squares"][:, :3] + squares, inputs["degrees"][:, :3] + count)
+@formula
+def _draw_given_trends(
+    inputs: Any, parameters: Entry, states: Entry, normals: Entry, gammas: Entry
+) -> list[Entry]:
+    new = list(parameters)
+    for trend, variate in enumerate(gammas):
+        steps, place = states[t][trend] - states[t - 1][trend], LOG_SD.start + trend
+        if trend in DRIFTING:
+            own = DRIFTING.index(trend)
+            drift = _draw_drift(inputs, own, total(steps), parameters[place], normals[own])
+            steps = where(t > 0, steps - inputs["drifts"][own] * drift, 0.0)
+            new[DRIFTS.start + own] = drift
+        new[place] = 0.5 * log((inputs["squares"][trend] + total(steps**2)) / (2.0 * variate))
+    return new
+
+
+def _draw_drift(inputs: Any, own: int, rise: Entry, log_sd: Entry, z: Entry) -> Entry:
+    """All that a trend says about its drift is in its rise over the sample."""
+    mean, prior_precision = inputs["mean"][DRIFTS][own], inputs["sd"][DRIFTS][own] ** -2
+    weight = inputs["drifts"][own] * exp(-2.0 * log_sd)
+    precision = prior_precision + weight * (LENGTH - 1.0)
+    return (prior_precision * mean + weight * rise) / precision + z / sqrt(precision)

@@ -72,10 +72,7 @@ class NaturalRatePrior(Model):
             "equation": series[1:],
             "shock": [*(f"{name} trend" for name in series), "gap"],
         }
-        initial = {
-            "initial_mean": np.r_[y[0], 0.0, 0.0],
-            "initial_root": np.diag(np.r_[self.initial_spread * scale, 0.0, 0.0]),
-        }
+        initial = {"first.mean": y[0], "first.sd": self.initial_spread * scale}
         fixed = initial | self._priors(scale, growth, len(y)) | self._first_guess(scale, growth)
         return Problem(sample.index, labels, {"y": y}, fixed, notes=missing_notes(sample))
 

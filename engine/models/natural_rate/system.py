@@ -1,11 +1,10 @@
-"""The state-space form of `natural-rate` and its posterior, as functions of one vector."""
+"""The equations of `natural-rate` and its prior, as formulas in one vector of parameters."""
 
-import numpy as np
+from typing import Any
 
-from ....gpu_kernels.chains import Chains
-from ....gpu_kernels.kernel import Array
-from ....gpu_kernels.state_space import state_likelihood
-from ...model import Arrays
+from ....gpu_kernels.equations import Equation, System
+from ....gpu_kernels.terms import Entry, Term, exp, log, t, tanh
+from ...blocks.autoregression import autoregression, stationary_start
 
 # Where each parameter lies in the vector that the collapsed moves change. The gap's enter as the
 # inverse tanh of its partial autocorrelations, which keeps it stationary and stretches the narrow
@@ -13,72 +12,66 @@ from ...model import Arrays
 PARTIALS, SLOPES, DRIFTS, LOG_SD = slice(0, 2), slice(2, 6), slice(6, 8), slice(8, 14)
 # The states, which the gap's lag follows; and the trends that can drift.
 PATHS = ("natural_rate", "trend_inflation", "potential_output", "gap")
-DRIFTING = slice(0, 3, 2)
-
-# The system's entries that no parameter changes, with a date axis of 1.
-DESIGN = np.array([[[1.0, 0, 0, 1, 0], [0, 1, 0, 0, 0], [0, 0, 1, 0, 0]]])
-TRANSITION = np.array([[*np.eye(3, 5), [0, 0, 0, 0, 0], [0, 0, 0, 1, 0]]])
-LOADING = np.eye(5, 4)[None]
+DRIFTING = (0, 2)
 
 
-def autoregression(partials: Array) -> Array:
-    coefficients = partials.copy()
-    coefficients[:, 0] *= 1.0 - partials[:, 1]
-    return coefficients
+def named(inputs: Any, parameters: Entry) -> dict[str, Entry]:
+    """The parameters as the posterior has them."""
+    first, second = map(tanh, parameters[PARTIALS])
+    slopes, sd = parameters[SLOPES], [exp(log_sd) for log_sd in parameters[LOG_SD]]
+    drifts = [on * drift for on, drift in zip(inputs["drifts"], parameters[DRIFTS], strict=True)]
+    return {
+        "ar": [first * (1.0 - second), second],
+        "slopes": [slopes[:2], slopes[2:]],
+        "slope_sum": [sum(slopes[:2]), sum(slopes[2:])],
+        "natural_drift": drifts[0],
+        "growth": drifts[1],
+        "shock_sd": sd[:4],
+        "noise_sd": sd[4:],
+    }
 
 
-class System:
-    """Its arrays are made once, and each new vector of parameters overwrites its own entries."""
+def equations(given: Any) -> System:
+    """The part that holds after the sample too, from the parameters of `named`."""
+    (theta, omega), sd, noise_sd = given["slopes"], given["shock_sd"], given["noise_sd"]
+    observed = [
+        Equation({"natural_rate": 1, "gap": 1}),
+        Equation({"trend_inflation": 1, "gap": theta[0], "gap_before": theta[1]}, noise_sd[0]),
+        Equation({"potential_output": 1, "gap": omega[0], "gap_before": omega[1]}, noise_sd[1]),
+    ]
+    states = {
+        "natural_rate": Equation({"natural_rate": 1}, sd[0], given["natural_drift"]),
+        "trend_inflation": Equation({"trend_inflation": 1}, sd[1]),
+        "potential_output": Equation({"potential_output": 1}, sd[2], given["growth"]),
+    }
+    first, second = given["ar"]
+    return System(observed, states | autoregression("gap", first, second, sd[3]))
 
-    def __init__(self, chains: Chains, inputs: Arrays) -> None:
-        xp, count = chains.xp, chains.count
-        self._chains, self._inputs = chains, inputs
-        self._arrays = {
-            "y": inputs["y"],
-            "design": xp.repeat(chains.constant(DESIGN), count, axis=0),
-            "noise_sd": xp.zeros((count, 1, 3)),
-            "transition": xp.repeat(chains.constant(TRANSITION), count, axis=0),
-            "state_intercept": xp.zeros((count, 1, 5)),
-            "shock_loading": chains.constant(LOADING),
-            "shock_sd": xp.empty((count, 1, 4)),
-            "initial_mean": inputs["initial_mean"],
-            "initial_root": inputs["initial_root"].copy(),
-        }
 
-    def at(self, parameters: Array) -> Arrays:
-        """The arguments of `smooth_states`, good until the next call."""
-        self._fill(parameters)
-        return self._arrays
+def posterior(inputs: Any, parameters: Entry) -> System:
+    given = named(inputs, parameters)
+    first = {
+        name: Equation({}, inputs["first.sd"][i], inputs["first.mean"][i])
+        for i, name in enumerate(PATHS[:3])
+    }
+    first |= stationary_start("gap", given["ar"][0], given["ar"][1], given["shock_sd"][3])
+    log_prior = _log_prior(inputs, parameters, given["ar"])
+    return equations(given)._replace(first=first, y=inputs["y"][t], log_prior=log_prior)
 
-    def log_posterior(self, parameters: Array) -> Array:
-        """Normal coefficients and inverse-gamma variances, as a density of the vector."""
-        inputs, (partials, lags, sd) = self._inputs, self._fill(parameters)
-        coefficients = parameters[:, : LOG_SD.start].copy()
-        coefficients[:, PARTIALS] = lags
-        standard = (coefficients - inputs["mean"]) / inputs["sd"]
-        variances = inputs["degrees"] * parameters[:, LOG_SD] + 0.5 * inputs["squares"] / sd**2
-        return (
-            state_likelihood(self._chains, **self._arrays)
-            + _log_jacobian(self._chains, partials)
-            - 0.5 * (standard**2).sum(axis=1)
-            - variances.sum(axis=1)
+
+def _log_prior(inputs: Any, parameters: Entry, ar: list[Term]) -> Entry:
+    """Normal coefficients and inverse-gamma variances, as a density of the vector."""
+    coefficients = [*ar, *parameters[SLOPES], *parameters[DRIFTS]]
+    normals = zip(coefficients, inputs["mean"], inputs["sd"], strict=True)
+    variances = zip(parameters[LOG_SD], inputs["degrees"], inputs["squares"], strict=True)
+    return (
+        _log_jacobian(*map(tanh, parameters[PARTIALS]))
+        - 0.5 * sum(((value - mean) / sd) ** 2 for value, mean, sd in normals)
+        - sum(
+            count * value + 0.5 * squares / exp(value) ** 2 for value, count, squares in variances
         )
-
-    def _fill(self, parameters: Array) -> tuple[Array, Array, Array]:
-        """Gives the gap's partial autocorrelations and AR coefficients, and the six s.d."""
-        xp, arrays = self._chains.xp, self._arrays
-        sd, partials = xp.exp(parameters[:, LOG_SD]), xp.tanh(parameters[:, PARTIALS])
-        arrays["design"][:, 0, 1:, 3:] = parameters[:, SLOPES].reshape(-1, 2, 2)
-        arrays["transition"][:, 0, 3, 3:] = lags = autoregression(partials)
-        arrays["state_intercept"][:, 0, DRIFTING] = self._inputs["drifts"] * parameters[:, DRIFTS]
-        arrays["shock_sd"][:, 0], arrays["noise_sd"][:, 0, 1:] = sd[:, :4], sd[:, 4:]
-        # The gap starts from its stationary distribution.
-        root, unexplained = arrays["initial_root"], xp.sqrt(1.0 - partials**2)
-        root[:, 4, 4] = given_other = sd[:, 3] / unexplained[:, 1]
-        root[:, 3, 3] = own = given_other / unexplained[:, 0]
-        root[:, 4, 3] = partials[:, 0] * own
-        return partials, lags, sd
+    )
 
 
-def _log_jacobian(chains: Chains, partials: Array) -> Array:
-    return chains.xp.log((1.0 - partials[:, 1]) * (1.0 - partials**2).prod(axis=1))
+def _log_jacobian(first: Term, second: Term) -> Term:
+    return log((1.0 - second) * (1.0 - first**2) * (1.0 - second**2))

@@ -20,8 +20,8 @@ from ....gpu_kernels.kernel import Array
 from ....storage.datasets import oecd_panel
 from ....storage.errors import InputError, unknown
 from ....storage.run_layout import Variable
+from ...blocks.autoregression import is_stationary
 from ...blocks.metropolis import choose
-from ...blocks.regression import draw_coefficients, is_stationary
 from ...blocks.selection import SpikeAndSlab
 from ...blocks.volatility import MIXTURE_HELP, OFFSET_HELP, Mixture, Volatility, offsets
 from ...model import Arrays, Model, Problem, Schedule
@@ -29,7 +29,7 @@ from ...prediction import Draws, Forecast, Variates
 from ...samples import common_sample, require_variation
 from ...settings import Names, prior, structural
 from .forecast import forecast
-from .trend import Trend, innovations, trend_prior
+from .trend import draw_rho, draw_step_sd, draw_trend, trade_variance, trend_prior
 
 _LAGS = 2
 _FEWEST_ROWS = 10
@@ -37,6 +37,7 @@ _FEWEST_ROWS = 10
 _TYPICAL_STEP = 0.12
 # A move on delta and sigma_h costs a pass of the filter, so only some sweeps make any.
 _SWEEPS_PER_SEARCH, _SEARCH_MOVES = 3, 3
+_SWEEPS_PER_TRADE = 12
 # The state's names for the parts of a `Volatility`.
 _VOLATILITY = ("sigma_h", "h0_and_beta", "log_sd")
 
@@ -48,6 +49,7 @@ class PanelVolatility(Model):
     title = "Growth volatility with covariates and a selectable random walk"
     headline = ("volatility", "trend")
     schedule = Schedule(chains=8, burn=600, draws=400, thin=20)
+    repeatable: ClassVar = True
     variables: ClassVar = {
         "delta": Variable((), "Whether volatility has a random walk (its mean is the probability)"),
         "beta": Variable(("covariate",), "Effect of a covariate on the log s.d. of shocks"),
@@ -85,19 +87,16 @@ class PanelVolatility(Model):
     mixture: Mixture = structural("exact", MIXTURE_HELP)
 
     def sweep(self, chains: Chains, inputs: Arrays, state: Arrays) -> Arrays:
-        trend, volatility = Trend(chains, inputs, state["rho"]), _volatility(state)
+        new = dict(state)
+        if chains.every(_SWEEPS_PER_TRADE):
+            new |= trade_variance(chains, inputs, new)
+        new["trend"] = draw_trend(chains, inputs, new)
+        new["sigma_mu"] = draw_step_sd(chains, inputs, new["trend"])
+        new["rho"], shocks = draw_rho(chains, inputs, new)
 
-        sigma_mu, volatility = trend.trade_variance(state["sigma_mu"], volatility)
-        shock_sd = chains.xp.exp(volatility.log_sd)
-        mu = trend.draw_path(sigma_mu, shock_sd)
-        sigma_mu = trend.draw_step_sd(mu)
-
-        gaps = inputs["y"] - mu
-        rho = _draw_rho(chains, inputs, state["rho"], gaps, shock_sd)
-
-        volatility = volatility.redraw(
+        volatility = Volatility(*(new[name] for name in _VOLATILITY)).redraw(
             _walk_prior(chains, inputs),
-            innovations(gaps, rho),
+            shocks,
             inputs["offset"],
             self.mixture,
             x=inputs.get("x"),
@@ -105,12 +104,11 @@ class PanelVolatility(Model):
             root=inputs["volatility.root"],
             moves=_SEARCH_MOVES if chains.every(_SWEEPS_PER_SEARCH) else 0,
         )
-        drawn = dict(zip(_VOLATILITY, vars(volatility).values(), strict=True))
-        return {"trend": mu, "sigma_mu": sigma_mu, "rho": rho, **drawn}
+        return new | dict(zip(_VOLATILITY, vars(volatility).values(), strict=True))
 
     def start(self, chains: Chains, inputs: Arrays) -> Arrays:
         xp, z = chains.xp, normal(chains, 2 + _LAGS)
-        rho = inputs["rho.mean"] + z[:, 2:] / xp.sqrt(inputs["rho.precision"][:, 0, :1])
+        rho = inputs["rho.mean"] + z[:, 2:] * inputs["rho.sd"][:, None]
         # A draw from beta's vague prior could put volatility many powers of ten from the data.
         intercept = chains.constant(np.eye(inputs["volatility.mean"].shape[1])[0])
         level = inputs["log_growth_sd"][:, None] + z[:, :1]
@@ -118,7 +116,7 @@ class PanelVolatility(Model):
         return {
             "trend": xp.zeros_like(inputs["y"]),
             "sigma_mu": belief * xp.exp(0.5 * z[:, 1]),
-            "rho": choose(chains, is_stationary(rho), rho, inputs["rho.mean"]),
+            "rho": choose(chains, is_stationary(rho[:, 0], rho[:, 1]), rho, inputs["rho.mean"]),
             "sigma_h": _walk_prior(chains, inputs).start(),
             "h0_and_beta": level * intercept,
             "log_sd": level[:, None] * xp.ones_like(inputs["y"][:, :, :1]),
@@ -192,8 +190,7 @@ class PanelVolatility(Model):
         return estimated.index, growth, x
 
     def _priors(self, growth: Array, x: Array) -> Arrays:
-        rho_mean = np.array([self.rho1_mean, self.rho2_mean])
-        if not is_stationary(rho_mean[None])[0]:
+        if not is_stationary(self.rho1_mean, self.rho2_mean):
             raise InputError(
                 f"rho1_mean={self.rho1_mean:g} and rho2_mean={self.rho2_mean:g} are not "
                 "stationary; they need |rho1_mean| < 1 - rho2_mean and rho2_mean > -1."
@@ -210,8 +207,8 @@ class PanelVolatility(Model):
                 self.trend_variance or 0.02 * scale**2,
                 self.trend_strength * len(x),
             ),
-            "rho.mean": rho_mean,
-            "rho.precision": np.eye(_LAGS) / self.rho_sd**2,
+            "rho.mean": [self.rho1_mean, self.rho2_mean],
+            "rho.sd": self.rho_sd,
             "volatility.mean": [h0_mean] + [0.0] * len(beta_sds),
             "volatility.root": np.diag([self.h0_sd, *beta_sds]),
             "walk.inclusion": self.inclusion,
@@ -225,21 +222,6 @@ class PanelVolatility(Model):
         panel = oecd_panel(["growth=rgdp_pwt80:dlog100", *covariates], start=1980, end=1999)
         data = panel.loc["United States"]
         return [(cls(), data[["growth"]]), (cls(covariates=covariates), data)]
-
-
-def _draw_rho(chains: Chains, inputs: Arrays, rho: Array, gaps: Array, shock_sd: Array) -> Array:
-    """A Metropolis step that proposes from the conditional without the stationarity bound."""
-    mean, precision = inputs["rho.mean"], inputs["rho.precision"]
-    proposal = draw_coefficients(
-        chains, gaps[:, :, 2], gaps[:, :, 1::-1], shock_sd[:, :, 0], mean, precision
-    )
-    stationary = is_stationary(proposal)
-    chains.tally("stationary rho", stationary)
-    return choose(chains, stationary, proposal, rho)
-
-
-def _volatility(state: Arrays) -> Volatility:
-    return Volatility(*(state[name] for name in _VOLATILITY))
 
 
 def _walk_prior(chains: Chains, inputs: Arrays) -> SpikeAndSlab:

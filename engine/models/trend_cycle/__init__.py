@@ -22,13 +22,13 @@ from ....storage.run_layout import Variable
 from ...blocks.adaptive import AdaptiveMetropolis
 from ...model import Arrays, Schedule
 from ...prediction import Draws, Forecast, Variates
+from . import systems
 from .collapsed import Collapsed
 from .forecast import forecast
-from .parameters import Parameters
+from .parameters import SPREADS, pack
 from .prior import COMPONENTS, ROLES, SLOPES, TRENDS, VOLATILITIES, TrendCyclePrior
 from .rivals import first_reference, swap_okun_and_growth
-from .steps import Steps
-from .systems import ECONOMY, INFLATION, OKUN
+from .steps import Steps, shock_sds
 
 
 class TrendCycle(TrendCyclePrior):
@@ -38,6 +38,7 @@ class TrendCycle(TrendCyclePrior):
     title = "Trends and cycle in output, inflation and unemployment"
     headline = ("cycle", "trend", "growth", "slope", "shock_sd")
     schedule = Schedule(chains=4, burn=500, draws=1000, thin=3)
+    repeatable: ClassVar = True
     variables: ClassVar = {
         "included": Variable(("component",), "Whether a slope, growth or a volatility varies"),
         "step_sd": Variable(("component",), "Step s.d. of a slope, growth or a log volatility"),
@@ -55,23 +56,23 @@ class TrendCycle(TrendCyclePrior):
     }
 
     def sweep(self, chains: Chains, inputs: Arrays, state: Arrays) -> Arrays:
-        new, varying = dict(state), self._varying
+        new, varying = state | shock_sds(chains, state), self._varying
         if chains.every(2):
             swap_okun_and_growth(Steps(chains, inputs, new))
 
         # Each system's parameters move with its states integrated out, and then the states do.
-        economy = Collapsed(chains, inputs, new, ECONOMY)
+        economy = Collapsed(chains, inputs, new, systems.economy)
         economy.move_parameters("real parameters", self._blocks["real parameters"], moves=5)
         economy.move_step("growth", moves=2)
         for name in (name for name in varying if VOLATILITIES[name] != "inflation"):
             economy.move_volatility(name, moves=1)
         economy.draw_states()
 
-        okun = Collapsed(chains, inputs, new, OKUN)
+        okun = Collapsed(chains, inputs, new, systems.okun)
         okun.move_step("okun", moves=2)
         okun.draw_states()
 
-        phillips = Collapsed(chains, inputs, new, INFLATION)
+        phillips = Collapsed(chains, inputs, new, systems.inflation)
         phillips.move_parameters("inflation parameters", self._blocks["inflation parameters"], 2)
         phillips.move_step("phillips", moves=1)
         for name in (name for name in varying if VOLATILITIES[name] == "inflation"):
@@ -82,7 +83,7 @@ class TrendCycle(TrendCyclePrior):
         for name in varying:
             rounds = 1 if name in TRENDS else 2
             Steps(chains, inputs, new).draw_volatility(name, self.mixture, rounds)
-        return new
+        return {key: new[key] for key in state}
 
     @property
     def _varying(self) -> list[str]:
@@ -91,11 +92,11 @@ class TrendCycle(TrendCyclePrior):
         return [name for name in self.present(VOLATILITIES) if name not in held]
 
     @property
-    def _blocks(self) -> dict[str, list[str]]:
+    def _blocks(self) -> dict[str, tuple[str, ...]]:
         """The entries of the state that move together, by adaptive Metropolis."""
-        real = ["gap_ar", "output.noise", "unemployment.noise", "potential.path", "nairu.path"]
+        real = ("gap_ar", "output.noise", "unemployment.noise", "potential.path", "nairu.path")
         forward = ["inflation_ar", "trend_inflation.path"] if self.forward else []
-        return {"real parameters": real, "inflation parameters": ["inflation.noise", *forward]}
+        return {"real parameters": real, "inflation parameters": ("inflation.noise", *forward)}
 
     def start(self, chains: Chains, inputs: Arrays) -> Arrays:
         """Free indicators are on in some chains and off in others, with walks from their prior."""
@@ -110,7 +111,8 @@ class TrendCycle(TrendCyclePrior):
             state[f"{name}.path"] = inputs[f"{name}.mean"][:, None] + walk
         state |= dict.fromkeys(self.present([*VOLATILITIES, "gap_before"]), zeros)
         for name in self._varying:
-            state |= {f"{name}.log_blur": zeros[:, 0], f"{name}.information": zeros + 0.5}
+            state |= dict.fromkeys([f"{name}.count", f"{name}.log_blur"], zeros[:, 0])
+            state[f"{name}.information"] = zeros + 0.5
         # The prior's slope can be far too steep, and would bend the first gap to fit inflation.
         state["phillips.path"] = zeros
         # Any sum in (-1, 1) is stationary with a second lag in (-1, 0].
@@ -121,8 +123,9 @@ class TrendCycle(TrendCyclePrior):
             0.8 + 0.2 * xp.tanh(z[:, 4:5]) + chains.constant([0.0] * lags)
         )
         for block, keys in self._blocks.items():
-            parameters = Parameters(steps, keys)
-            state |= AdaptiveMetropolis(chains, block).start(parameters.value, parameters.spread)
+            value, _ = pack(chains, inputs, state, keys)
+            spread = chains.constant([sd for key in keys for sd in SPREADS[key]])
+            state |= AdaptiveMetropolis(chains, block).start(value, spread)
         return state | first_reference(steps)
 
     def record(

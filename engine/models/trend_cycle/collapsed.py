@@ -1,17 +1,22 @@
 """The moves of `trend-cycle` that have one system's states integrated out."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 from ....gpu_kernels.distributions import normal
+from ....gpu_kernels.equations import Describe, System, draw_states, log_density
+from ....gpu_kernels.formula import formula
 from ....gpu_kernels.kernel import Array
-from ....gpu_kernels.state_space import smooth_states, state_likelihood
+from ....gpu_kernels.terms import LENGTH, Entry, exp, sqrt, t, total, where
 from ...blocks.adaptive import AdaptiveMetropolis
 from ...blocks.moves import metropolis_moves
 from ...blocks.selection import draw_selectable_walk
 from ...model import Arrays
 from . import systems
-from .parameters import Parameters, offset_squares
+from .parameters import at_value, offset_squares, pack, unpack
 from .prior import VOLATILITIES
 from .steps import STEP_MOVES, Steps
 
@@ -29,44 +34,26 @@ _LOWEST, _HIGHEST = -12.0, 9.0
 class Collapsed(Steps):
     """`draw_states` must follow the moves, which leave the states in `state` out of date."""
 
-    system: systems.System
-    # The system at `state`, once it has been asked for. Moves change its shock_sd in place.
-    _built: Arrays | None = None
-
-    @property
-    def _arguments(self) -> Arrays:
-        self._built = self._built or self.system.arguments(self.chains, self.inputs, self.state)
-        return self._built
+    system: Describe
 
     def draw_states(self) -> None:
-        paths = smooth_states(self.chains, **self._arguments).transpose(2, 0, 1).copy()
-        if self.system is systems.INFLATION and not systems.is_forward(self.inputs):
-            weights = paths[1:, :, 0].swapaxes(0, 1)
-            self.state |= {"phillips.path": paths[0], "inflation_ar": weights}
+        paths, names = draw_states(self.chains, self.system, self.inputs, self.state)
+        if self.system is systems.inflation and not systems.is_forward(self.inputs):
+            self.state |= {"phillips.path": paths[:, :, 0], "inflation_ar": paths[:, 0, 1:]}
         else:
-            self.state.update(zip(self.system.states, paths, strict=False))
+            self.state |= {name: paths[:, :, i] for i, name in enumerate(names)}
 
-    def move_parameters(self, block: str, keys: Sequence[str], moves: int) -> None:
-        chains, parameters = self.chains, Parameters(self, keys)
-
-        def log_density(value: Array) -> Array:
-            entries = parameters.unpack(value)
-            arguments = self.system.arguments(chains, self.inputs, self.state | entries)
-            density = state_likelihood(chains, **arguments) + parameters.log_prior(value)
-            return chains.xp.where(parameters.is_stationary(entries), density, -chains.xp.inf)
-
-        mover = AdaptiveMetropolis(chains, block)
-        value, tuning = mover.move(self.state, parameters.value, log_density, moves)
-        self.state |= parameters.unpack(value) | tuning
-        self._built = None
+    def move_parameters(self, block: str, keys: tuple[str, ...], moves: int) -> None:
+        chains, state = self.chains, self.state
+        value, prior = pack(chains, self.inputs, state, keys)
+        density = self._density(at_value, keys, prior)
+        value, tuning = AdaptiveMetropolis(chains, block).move(state, value, density, moves)
+        state |= formula(unpack)(chains, state, keys, value) | tuning
 
     def move_step(self, name: str, moves: int) -> None:
         """The indicator and step s.d. of a walk that is one of the states."""
-        step = self.slab(name).move(
-            self.state[f"{name}.step"], lambda sd: self._likelihood(name, sd[:, None]), moves
-        )
-        self.state[f"{name}.step"] = step
-        self._set_shock_sd(name, step[:, None])
+        key = f"{name}.step"
+        self.state[key] = self.slab(name).move(self.state[key], self._density(_at_step, key), moves)
 
     def move_volatility(self, name: str, moves: int) -> None:
         """A volatility's indicator, its step s.d. and its path after the first date.
@@ -75,91 +62,106 @@ class Collapsed(Steps):
         noise, and redraw it from its prior given the blurred one: a proposal that is reversible
         under the prior (Titsias and Papaspiliopoulos 2018), for the likelihood alone to judge.
         """
-        chains, xp, state = self.chains, self.chains.xp, self.state
-        step, path = state[f"{name}.step"], state[f"{name}.path"]
-        slab, (log_density, barred) = self.slab(name, "blurred "), self._path_density(name)
-        first = {"mean": path[:, :1], "root": chains.constant([[0.0]])}
-        usual = xp.exp(state[f"{name}.log_blur"])[:, None] * state[f"{name}.information"] ** -0.5
+        chains, state, slab = self.chains, self.state, self.slab(name, "blurred ")
+        old = {part: state[f"{name}.{part}"] for part in ("step", "path")}
+        given = {"mean": old["path"][:, :1], "root": chains.constant([[0.0]]), "moves": STEP_MOVES}
 
-        # A value is the step s.d., and then the path.
-        def propose(value: Array, _: int) -> tuple[Array, float]:
-            z = normal(chains, value.shape[1])
-            blur = usual * xp.exp(_BLUR_SCATTER * z[:, :1])
-            blurred = value[:, 1:] + blur * z[:, 1:]
-            sd, new, _ = draw_selectable_walk(
-                slab,
-                value[:, 0],
-                blurred[..., None],
-                noise_sd=blur[..., None],
-                moves=STEP_MOVES,
-                **first,
-            )
-            return xp.concatenate([sd[:, None], new[:, :, 0]], axis=1), 0.0
+        def propose(value: Arrays, _: int) -> tuple[Arrays, float]:
+            z = normal(chains, 1 + value["path"].shape[1])
+            blurred, blur = _blur(chains, state, name, value["path"], z[:, 0], z[:, 1:])
+            sd, path, _ = draw_selectable_walk(slab, value["step"], blurred, noise_sd=blur, **given)
+            return {"step": sd, "path": path[:, :, 0]}, 0.0
 
-        value = xp.concatenate([step[:, None], path], axis=1)
-        value, rate = metropolis_moves(
-            chains, f"{name} path", value, lambda v: log_density(v[:, 1:]), propose, moves
-        )
-        self._set_volatility(name, barred, value[:, 0], value[:, 1:])
+        density = self._density(_at_path, name)
+        new, accepted = metropolis_moves(chains, f"{name} path", old, density, propose, moves)
+        state |= _unless_far(chains, self.inputs, state, name, new)
         if chains.warming_up:
-            self._tune_blur(name, xp.where(step * value[:, 0] > 0.0, rate - _BLUR_RATE, 0.0))
+            tuned = old["step"], new["step"], accepted, moves
+            state |= _tune_blur(chains, self.inputs, state, name, *tuned)
 
     def move_amplitude(self, name: str, moves: int) -> None:
         """A volatility's indicator and step s.d., with its standard walk held fixed."""
-        old, step = self.state[f"{name}.path"], self.state[f"{name}.step"]
-        xp, (log_density, barred) = self.chains.xp, self._path_density(name)
-        # A constant volatility leaves its standard walk to the prior.
-        free = normal(self.chains, old.shape[1]).cumsum(axis=1)
-        walk = xp.where(step[:, None] > 0.0, (old - old[:, :1]) / step[:, None], free - free[:, :1])
-        walk = xp.where(self.chains.inside(old.shape[1]), walk, 0.0)
+        chains, state = self.chains, self.state
+        z = normal(chains, state[f"{name}.path"].shape[1])
+        walk = _standard_walk(chains, state, name, chains.compute(lambda z: z.cumsum(axis=1), z))
+        density = self._density(_at_amplitude, name, walk)
+        step = self.slab(name, "scaled ").move(state[f"{name}.step"], density, moves)
+        new = formula(_amplified)(chains, state, name, walk, step)
+        state |= _unless_far(chains, self.inputs, state, name, new)
 
-        def path(sd: Array) -> Array:
-            return old[:, :1] + sd[:, None] * walk
+    def _density(self, changed: Describe, *given: Any) -> Callable[[Array], Array]:
+        """The log density of a value, which `changed` puts into the system."""
+        return partial(
+            log_density, self.chains, changed, self.system, self.inputs, self.state, *given
+        )
 
-        step = self.slab(name, "scaled ").move(step, lambda sd: log_density(path(sd)), moves)
-        self._set_volatility(name, barred, step, path(step))
 
-    def _path_density(self, name: str) -> tuple[Callable[[Array], Array], Array]:
-        """All but the walk's own prior, and the chains that are barred from moving.
+def _at_step(system: Describe, inputs: Any, state: Any, key: str, step: Entry) -> System:
+    return system(inputs, state | {key: step})
 
-        These moves neither enter nor leave the far region; `draw_volatility` does both.
-        """
-        xp, mean = self.chains.xp, self.inputs[f"{name}.mean"][:, None]
-        centre, reach = mean + (_HIGHEST + _LOWEST) / 2, (_HIGHEST - _LOWEST) / 2
 
-        def is_far(path: Array) -> Array:
-            return ((abs(path - centre) > reach) & self.chains.inside(path.shape[1])).any(axis=1)
+def _at_path(system: Describe, inputs: Any, state: Any, name: str, value: Any) -> System:
+    """Its log prior leaves out the walk's own."""
+    shock_sd, far = exp(value["path"][t]), _is_far(inputs, name, value["path"])
+    log_prior = where(far, -math.inf, -0.5 * offset_squares(inputs, name, shock_sd))
+    return system(inputs, state | {f"{name}.shock_sd": shock_sd})._replace(log_prior=log_prior)
 
-        def log_density(path: Array) -> Array:
-            density = self._likelihood(name, xp.exp(path)) - 0.5 * offset_squares(self, name, path)
-            return xp.where(barred, 0.0, xp.where(is_far(path), -xp.inf, density))
 
-        barred = is_far(self.state[f"{name}.path"])
-        return log_density, barred
+def _at_amplitude(
+    system: Describe, inputs: Any, state: Any, name: str, walk: Entry, step: Entry
+) -> System:
+    return _at_path(system, inputs, state, name, _amplified(state, name, walk, step))
 
-    def _tune_blur(self, name: str, excess_rate: Array) -> None:
-        """Its size follows the acceptance rate; it is wider at dates when noise hides the shocks.
 
-        `information` is a rough guess at what a date says about its log volatility.
-        """
-        chains, xp, state = self.chains, self.chains.xp, self.state
-        log_blur = state[f"{name}.log_blur"] + excess_rate / chains.sweep**0.5
-        state[f"{name}.log_blur"] = xp.minimum(log_blur, _LARGEST_LOG_BLUR)
-        path, old = state[f"{name}.path"], state[f"{name}.information"]
-        variance = xp.exp(2.0 * xp.where(chains.inside(path.shape[1]), path, 0.0))
-        share = variance / (variance + systems.noise(state, VOLATILITIES[name])[:, None] ** 2)
-        from_offset = xp.minimum(self.inputs[f"{name}.offset"] / variance, 1.0)
-        guess = share**2 + from_offset + _LEAST_INFORMATION
+def _amplified(state: Any, name: str, walk: Entry, step: Entry) -> dict[str, Entry]:
+    return {"step": step, "path": state[f"{name}.path"][0] + step * walk[t]}
+
+
+def _is_far(inputs: Any, name: str, path: Entry) -> Entry:
+    mean = inputs[f"{name}.mean"]
+    return total((path[t] < mean + _LOWEST) + (path[t] > mean + _HIGHEST)) > 0.0
+
+
+@formula
+def _unless_far(inputs: Any, state: Any, name: str, new: Any) -> dict[str, Entry]:
+    """These moves neither enter nor leave the far region; `draw_volatility` does both."""
+    far = _is_far(inputs, name, state[f"{name}.path"])
+    kept = {f"{name}.{part}": where(far, state[f"{name}.{part}"][t], new[part][t]) for part in new}
+    return kept | {f"{name}.shock_sd": exp(kept[f"{name}.path"])}
+
+
+@formula
+def _standard_walk(state: Any, name: str, free: Entry) -> Entry:
+    """A constant volatility leaves it to the prior, from which `free` is drawn."""
+    path, step = state[f"{name}.path"], state[f"{name}.step"]
+    return where(t < LENGTH, where(step > 0.0, (path[t] - path[0]) / step, free[t] - free[0]), 0.0)
+
+
+@formula
+def _blur(state: Any, name: str, path: Entry, scatter: Entry, z: Entry) -> tuple[Entry, Entry]:
+    size = exp(state[f"{name}.log_blur"] + _BLUR_SCATTER * scatter)
+    blur = size / sqrt(state[f"{name}.information"][t])
+    return [path[t] + blur * z[t]], [blur]
+
+
+@formula
+def _tune_blur(
+    inputs: Any, state: Any, name: str, old_step: Entry, step: Entry, accepted: Entry, moves: int
+) -> dict[str, Entry]:
+    """Its size follows the acceptance rate; it is wider at dates when noise hides the shocks.
+
+    `information` is a rough guess at what a date says about its log volatility.
+    """
+    count, old = state[f"{name}.count"] + 1.0, state[f"{name}.information"][t]
+    excess = where(old_step * step > 0.0, accepted / moves - _BLUR_RATE, 0.0)
+    log_blur = state[f"{name}.log_blur"] + excess / sqrt(count)
+    variance = where(t < LENGTH, state[f"{name}.shock_sd"][t] ** 2, 1.0)
+    share = variance / (variance + systems.noise(state, VOLATILITIES[name]) ** 2)
+    from_offset = inputs[f"{name}.offset"][0] / variance
+    guess = share**2 + where(from_offset > 1.0, 1.0, from_offset) + _LEAST_INFORMATION
+    return {
+        f"{name}.count": count,
+        f"{name}.log_blur": where(log_blur > _LARGEST_LOG_BLUR, _LARGEST_LOG_BLUR, log_blur),
         # A running mean that forgets the start.
-        state[f"{name}.information"] = old + (guess - old) * 3.0 / (chains.sweep + 5.0)
-
-    def _set_volatility(self, name: str, barred: Array, step: Array, path: Array) -> None:
-        self.take(~barred, name, step, path)
-        self._set_shock_sd(name, self.chains.xp.exp(self.state[f"{name}.path"]))
-
-    def _set_shock_sd(self, name: str, sd: Array) -> None:
-        self._arguments["shock_sd"][:, :, self.system.shocks.index(name)] = sd
-
-    def _likelihood(self, name: str, shock_sd: Array) -> Array:
-        self._set_shock_sd(name, shock_sd)
-        return state_likelihood(self.chains, **self._arguments)
+        f"{name}.information": old + (guess - old) * (3.0 / (count + 5.0)),
+    }

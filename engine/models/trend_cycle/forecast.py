@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ....gpu_kernels.chains import Chains
-from ....gpu_kernels.engine import NumpyEngine
+from ....gpu_kernels.equations import host_matrices
 from ...prediction import Draws, Floats, Forecast, Variates, linear_forecast, walk_on
 from .prior import ROLES
-from .systems import ECONOMY, economy_equations
+from .systems import economy_equations
 
 _INFLATION = ROLES.index("inflation")
 
@@ -21,18 +20,23 @@ def forecast(draws: Draws, horizon: int, random: Variates, forward: bool) -> For
     last = np.hstack([draws.at("slope"), np.log(draws.at("shock_sd"))])
     paths = walk_on(last, np.column_stack([step_sd[name] for name in walks]), random, horizon)
     state = {f"{name}.path": paths[..., i] for i, name in enumerate(walks)}
+    state |= {f"{name}.shock_sd": np.exp(state[f"{name}.path"]) for name in labels["shock"]}
     state |= {f"{role}.noise": sd for role, sd in zip(ROLES, draws.at("noise_sd").T, strict=True)}
     state |= {name: draws.at(name) for name in ("gap_ar", "inflation_ar")}
     state["growth.step"] = step_sd["growth"]
     inputs = {name: np.array([problem.fixed[name]]) for name in ("discount", "by_unemployment")}
-    host = Chains(NumpyEngine(), np.zeros((draws.count, 3)), horizon)
-    system = economy_equations(host, inputs, state, forward)
+    system, names = host_matrices(draws.count, economy_equations, inputs, state, forward)
 
     known = by_name("trend", "permanent") | by_name("cycle", "transitory")
     known |= {"growth.path": draws.at("growth"), "gap_before": draws.at("cycle", -2)[:, 0]}
-    start = np.column_stack([known[name] for name in ECONOMY.states if name in known])
-    loading = system["shock_loading"] * system["shock_sd"][:, :, None]
-    parts = start, system["transition"], loading, system["design"], system["noise_sd"]
+    start = np.column_stack([known[name] for name in names])
+    parts = (
+        start,
+        system["transition"],
+        system["shock_loading"],
+        system["design"],
+        system["noise_sd"],
+    )
     if not forward:
         parts = _with_lags(*parts, state["inflation_ar"], np.asarray(problem.fixed["recent"]))
     return linear_forecast(tuple(labels["variable"]), random, parts[0], np.zeros(1), *parts[1:])

@@ -7,14 +7,16 @@ slope's new path comes from its conditional given a reference gap, which is lear
 """
 
 import math
+from typing import Any
 
 from ....gpu_kernels.distributions import normal
+from ....gpu_kernels.equations import System, draw_states, log_density
+from ....gpu_kernels.formula import formula
 from ....gpu_kernels.kernel import Array
-from ....gpu_kernels.state_space import smooth_states, state_likelihood
-from ...blocks.metropolis import accept, choose
+from ....gpu_kernels.terms import Entry, exp, log, t, where
 from ...model import Arrays
+from . import systems
 from .steps import Steps
-from .systems import ECONOMY, OKUN
 
 # The mean and s.d. of the rise in growth's log step s.d. when the slope stops drifting.
 _SHIFT, _SHIFT_SD = 0.9, 0.25
@@ -32,64 +34,77 @@ def first_reference(steps: Steps) -> Arrays:
 
 def swap_okun_and_growth(steps: Steps) -> None:
     """The economy's states must be drawn after it."""
-    chains, xp, state = steps.chains, steps.chains.xp, steps.state
+    chains, inputs, state = steps.chains, steps.inputs, steps.state
     if chains.warming_up:
-        _learn(steps)
-    z, was_off = normal(chains, 2), state["okun.step"] == 0.0
-    drifting = state["reference.step"] * xp.exp(_SCATTER * z[:, 0])
-    sign = xp.where(was_off, 1.0, -1.0)
-    proposal = {
-        "okun.step": xp.where(was_off, drifting, 0.0),
-        "growth.step": state["growth.step"] * xp.exp(-sign * (_SHIFT + _SHIFT_SD * z[:, 1])),
+        state |= _learn(chains, state)
+    proposal = _propose(chains, state, normal(chains, 2))
+    proposal["okun.path"] = draw_states(chains, _guide, inputs, state | proposal)[0][:, :, 0]
+    densities: list[Array] = [
+        log_density(chains, system, inputs, point)
+        for point in (state | proposal, state)
+        for system in (_economy, _guide, _guide_given_slope)
+    ]
+    given = state, proposal["okun.step"], steps.slab("okun").arrays
+    steps.take("okun against growth", _log_ratio(chains, *given, *densities), proposal)
+
+
+@formula
+def _propose(state: Any, z: Entry) -> dict[str, Entry]:
+    drifts, rise = state["okun.step"] > 0.0, _SHIFT + _SHIFT_SD * z[1]
+    return {
+        "okun.step": where(drifts, 0.0, state["reference.step"] * exp(_SCATTER * z[0])),
+        "growth.step": state["growth.step"] * exp(where(drifts, rise, -rise)),
     }
-    guide = _guide(steps, state | proposal)
-    proposal["okun.path"] = smooth_states(chains, **guide)[:, :, 0]
-    ratio = (
-        _log_weight(steps, state | proposal, guide)
-        - _log_weight(steps, state, _guide(steps, state))
-        + sign * _log_odds(steps, proposal["okun.step"] + state["okun.step"])
+
+
+def _economy(inputs: Any, state: Any) -> System:
+    """With the prior of growth's log step s.d."""
+    growth = state["growth.step"] / inputs["growth.slab"]
+    log_prior = where(growth > 0.0, log(growth) - 0.5 * growth**2, 0.0)
+    return systems.economy(inputs, state)._replace(log_prior=log_prior)
+
+
+def _guide(inputs: Any, state: Any) -> System:
+    """Okun's law at the reference gap and without inflation, so that no drawn state bears on it."""
+    shock_sd = where(state["okun.step"] > 0.0, _LOOSE, _LOOSER) * state["nairu.shock_sd"][t]
+    system = systems.okun(
+        inputs, state | {"gap": state["reference.gap"], "nairu.shock_sd": shock_sd}
     )
-    taken = accept(chains, "okun against growth", ratio)
-    state |= {key: choose(chains, taken, value, state[key]) for key, value in proposal.items()}
+    # Inflation is missing rather than left out, so that this needs no kernel of its own.
+    missing = math.nan * system.y[0]
+    unused = system.observed[1]._replace(weights={"okun.path": missing}, constant=0.0)
+    return system._replace(observed=[system.observed[0], unused], y=[system.y[0], missing])
 
 
-def _guide(steps: Steps, state: Arrays) -> Arrays:
-    """`OKUN` at the reference gap and without inflation, so that no drawn state bears on it."""
-    xp = steps.chains.xp
-    guide = OKUN.arguments(steps.chains, steps.inputs, state | {"gap": state["reference.gap"]})
-    guide["y"][:, :, 1] = xp.nan
-    guide["shock_sd"][:, :, 1] *= xp.where(state["okun.step"] > 0.0, _LOOSE, _LOOSER)[:, None]
-    return guide
+def _guide_given_slope(inputs: Any, state: Any) -> System:
+    gap = state["reference.gap"][t]
+    rest = inputs["unemployment"][t] - state["okun.path"][t] * gap
+    return _guide(inputs | {"unemployment": rest}, state | {"reference.gap": 0.0 * gap})
 
 
-def _log_weight(steps: Steps, state: Arrays, guide: Arrays) -> Array:
-    """The posterior of the slope's path and growth's log step s.d., over the path's proposal."""
-    chains, xp = steps.chains, steps.chains.xp
-    evidence = state_likelihood(chains, **guide)
-    guide["y"][:, :, 0] -= state["okun.path"] * state["reference.gap"]
-    guide["design"][:, :, 0, 0] = 0.0
-    proposal_over_prior = state_likelihood(chains, **guide) - evidence
-    growth = state["growth.step"] / steps.inputs["growth.slab"]
-    return (
-        state_likelihood(chains, **ECONOMY.arguments(chains, steps.inputs, state))
-        + xp.where(growth > 0.0, xp.log(growth) - 0.5 * growth**2, 0.0)
-        - proposal_over_prior
-    )
+@formula
+def _log_ratio(state: Any, new_step: Entry, slab: Any, *densities: Entry) -> Entry:
+    """A point weighs its posterior over the proposal of its slope; the slope's prior cancels."""
+    new, old = (own + guide - given for own, guide, given in (densities[:3], densities[3:]))
+    odds = _log_odds(state, slab, new_step + state["okun.step"])
+    return new - old + where(new_step > 0.0, odds, -odds)
 
 
-def _log_odds(steps: Steps, step: Array) -> Array:
+def _log_odds(state: Any, slab: Any, step: Entry) -> Entry:
     """Prior odds of this step s.d. of the slope against zero, over the density of proposing it."""
-    log, slab = steps.chains.xp.log, steps.slab("okun")
-    standard, white = step / slab.slab_sd, log(step / steps.state["reference.step"]) / _SCATTER
-    odds = slab.inclusion / (1.0 - slab.inclusion)
+    standard, white = step / slab["slab_sd"], log(step / state["reference.step"]) / _SCATTER
+    odds = slab["inclusion"] / (1.0 - slab["inclusion"])
     return log(odds * standard) + math.log(2 * _SCATTER) - 0.5 * (standard**2 - white**2)
 
 
-def _learn(steps: Steps) -> None:
+@formula
+def _learn(state: Any) -> dict[str, Entry]:
     """Running means over the sweeps in which the slope drifts, which forget the start."""
-    state, drifts = steps.state, steps.chains.xp.sign(steps.state["okun.step"])
-    state["reference.count"] = state["reference.count"] + drifts
-    gain = 3.0 * drifts / (state["reference.count"] + 3.0)
-    gap, step = state["reference.gap"], state["reference.step"]
-    state["reference.gap"] = gap + gain[:, None] * (state["gap"] - gap)
-    state["reference.step"] = step + gain * (state["okun.step"] - step)
+    drifts = state["okun.step"] > 0.0
+    count, gap, step = (state[f"reference.{part}"] for part in ("count", "gap", "step"))
+    gain = 3.0 * drifts / (count + drifts + 3.0)
+    return {
+        "reference.count": count + drifts,
+        "reference.gap": gap[t] + gain * (state["gap"][t] - gap[t]),
+        "reference.step": step + gain * (state["okun.step"] - step),
+    }

@@ -13,6 +13,7 @@ import numpy as np
 from . import collapsed, dense, distributions, drifting, mixture, rotation, state_space, var
 from .chains import Chains, streams
 from .engine import Engine
+from .formula_exercises import every_operation, small_system
 from .kernel import Array
 from .step_sd import move_step_sd
 from .switch_flip import flip_switches
@@ -73,6 +74,9 @@ def _unsized(generator: np.random.Generator) -> _Calls:
     yield mixture.draw_indicators, {**volatility, "table": ten, "weigh": True}
     yield mixture.mixture_log_weight, {**volatility, "table": ten}
     yield var.impact_matrices, {"log_variance": log_variance, "relations": relations}
+
+    yield every_operation, {"paths": shocks, "numbers": shapes[0, :, :2]}
+    yield small_system, {"y": shocks, "paths": relations, "numbers": log_variance[:, 0]}
 
     search = {
         "responses": generator.normal(size=(_CHAINS, 4, 3)),

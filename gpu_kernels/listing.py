@@ -11,7 +11,7 @@ import numpy as np
 
 from .chains import Chains
 from .kernel import Array, Call, Kernel
-from .signature import IMPLICIT, Shape, Signature, Variant
+from .signature import Shape, Signature, Variant
 from .terms import Entry, Term, as_term
 
 _ELEMENTWISE: dict[str, Callable[..., Array]] = {
@@ -20,12 +20,13 @@ _ELEMENTWISE: dict[str, Callable[..., Array]] = {
     "equal": lambda a, b: 1.0 * (a == b),
     **{name: getattr(np, name) for name in ("where", "exp", "log", "sqrt")},
 }
-# cpp/formula.cu has the same order, slots and fields.
-_OPERATIONS = ["end", "load", "store", "number", "date", "length", "copy", "total", *_ELEMENTWISE]
-_SLOTS = [f"slot{row}{column}" for row in range(6) for column in range(8)]
-_FIELDS = 7
+# cpp/formula.cu has the same operations, fields and batch.
+_OPERATIONS = ["end", "load", "store", "number", "date", "copy", "total", *_ELEMENTWISE]
+_FIELDS, _BATCH = 7, 4
+_SLOTS = [f"slot{number}" for number in range(48)]
 _ARRAYS = dict.fromkeys(["instructions", *_SLOTS], "")
-_VARIANT = Variant(Signature("formula.cu", _ARRAYS, {}), frozenset([*IMPLICIT, *_ARRAYS]), ())
+_VARIANT = Variant(Signature("formula.cu", _ARRAYS, {}), frozenset(), ())
+_PLACES = list(_VARIANT.signature.arrays)
 
 
 class _Step(NamedTuple):
@@ -69,6 +70,7 @@ class Listing:
         if len(self.sources) + len(results) > len(_SLOTS):
             raise ValueError(f"A formula can read and write at most {len(_SLOTS)} arrays.")
         self._dates = max(lengths, default=1)
+        self._totals = any(step.operation == "total" for step in self._steps)
         self._shapes = [(self._dates,) * dated + shape for dated, shape in own_shapes]
         self._instructions, tape = self._encode()
 
@@ -81,6 +83,10 @@ class Listing:
 
     def run(self, chains: Chains, arrays: Sequence[Array]) -> Sequence[Array]:
         """The results, from an array for each of `sources`."""
+        if self._totals and self._dates < chains.longest:
+            raise ValueError(
+                f"A formula totals {self._dates} dates for samples of {chains.longest}."
+            )
         given = dict(zip(_ARRAYS, [chains.constant(self._instructions), *arrays], strict=False))
         results = chains.engine.launch(self._kernel, chains, given)
         return results if isinstance(results, tuple) else [results]
@@ -97,7 +103,8 @@ class Listing:
         return self._visited[id(term)][1]
 
     def _store(self, number: int, result: Entry) -> tuple[bool, Shape]:
-        shape, entries = (), [result]
+        shape: Shape = ()
+        entries = [result]
         while isinstance(entries[0], list):
             if len({len(row) for row in entries}) > 1:
                 raise ValueError("The rows of a formula's result differ in length.")
@@ -109,31 +116,38 @@ class Listing:
         return dated, shape
 
     def _encode(self) -> tuple[Array, int]:
-        """Rows of (operation, count, place, slot, a, b, c), and the length of tape that they need.
+        """Rows of (operation, count, place, array, a, b, c), and the length of tape they need.
 
-        A place is twice a value's start on the tape, plus one if it has an entry for each date.
-        It is given to a later value once this one has been used for the last time.
+        a, b and c are the places of the operands, or the index in the array. A place is twice a
+        value's start on the tape, plus one if it has an entry for each date. It is given to a later
+        value once this one has been used for the last time.
         """
         last_use = {used: n for n, step in enumerate(self._steps) for used in step.operands}
         free: list[list[int]] = [[], []]
-        places, rows, tape = {}, np.zeros((len(self._steps) + 1, _FIELDS)), 0
+        places: dict[int, int] = {}
+        rows, tape = np.zeros((len(self._steps) + 1, _FIELDS)), 0
         for n, (operation, dated, operands, detail) in enumerate(self._steps):
-            count, slot, fields = self._dates if dated else 1, 0, [places[i] for i in operands]
+            count, rest = self._dates if dated else 1, [0, *(places[i] for i in operands)]
             for place in (places[i] for i in set(operands) if last_use[i] == n):
                 free[place % 2].append(place)
             if operation == "store":
-                places[n], slot, fields = fields[0], len(self.sources) + detail[0], detail[1]
+                places[n] = places[operands[0]]
             elif free[dated]:
                 places[n] = free[dated].pop()
             else:
-                places[n], tape = 2 * tape + dated, tape + count
-            if operation == "load":
-                slot, fields = self.sources.index(detail[0]), detail[1]
-            elif operation == "number":
-                fields = [detail]
-            elif operation == "total":
-                count = self._dates
-            row = [_OPERATIONS.index(operation), count, places[n], slot, *fields]
+                places[n], tape = 2 * tape + dated, tape + count + -count % _BATCH
+            match operation:
+                case "load":
+                    rest = [_PLACES.index(_SLOTS[self.sources.index(detail[0])]), *detail[1]]
+                case "store":
+                    rest = [_PLACES.index(_SLOTS[len(self.sources) + detail[0]]), *detail[1]]
+                case "length":
+                    operation, rest = "load", [_PLACES.index("length")]
+                case "number":
+                    rest = [detail]
+                case "total":
+                    count = self._dates
+            row = [_OPERATIONS.index(operation), count, places[n], *rest]
             rows[n, : len(row)] = row
         return rows, tape
 

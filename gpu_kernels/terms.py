@@ -123,7 +123,7 @@ class Argument:
         return self._shape[0]
 
     def __iter__(self) -> Iterator[Entry]:
-        return iter(self[:])
+        return (self[i] for i in range(len(self)))
 
     def __getitem__(self, index: Term | int | slice) -> Entry:
         if isinstance(index, slice):

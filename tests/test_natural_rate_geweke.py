@@ -109,17 +109,23 @@ def test_the_sweep_keeps_the_joint_distribution(drift):
 
 
 def test_a_missing_jacobian_is_caught(monkeypatch):
-    monkeypatch.setattr(natural_rate.system, "_log_jacobian", lambda chains, partials: 0.0)
+    monkeypatch.setattr(natural_rate.system, "_log_jacobian", lambda *partials: 0.0)
     assert_fails(NaturalRateJoint(True), **EFFORT)
 
 
 def test_one_step_too_many_in_a_variance_is_caught(monkeypatch):
-    draw = natural_rate.draw_sd
-    monkeypatch.setattr(natural_rate, "draw_sd", lambda c, squares, n: draw(c, squares, n + 1))
+    shapes = natural_rate._shapes
+    monkeypatch.setattr(
+        natural_rate, "_shapes", lambda chains, degrees: shapes(chains, degrees + 1)
+    )
     assert_fails(NaturalRateJoint(True), **EFFORT)
 
 
 def test_a_drift_drawn_with_the_wrong_variance_is_caught(monkeypatch):
-    draw = natural_rate._draw_drifts
-    monkeypatch.setattr(natural_rate, "_draw_drifts", lambda c, i, t, sd: draw(c, i, t, sd + 0.7))
+    draw = natural_rate._draw_drift
+
+    def wrong(inputs, own, rise, log_sd, z):
+        return draw(inputs, own, rise, log_sd + 0.7, z)
+
+    monkeypatch.setattr(natural_rate, "_draw_drift", wrong)
     assert_fails(NaturalRateJoint(True), **EFFORT)

@@ -69,8 +69,8 @@ def test_the_sweep_keeps_the_joint_distribution():
 def test_a_wrong_chance_of_a_jump_is_caught(monkeypatch):
     draw = stock_watson._draw_jumps
 
-    def wrong(chains, inputs, h):
-        return draw(chains, inputs | {"jump_probability": 1.2 * inputs["jump_probability"]}, h)
+    def wrong(chains, inputs, *given):
+        return draw(chains, inputs | {"jump_probability": 1.2 * inputs["jump_probability"]}, *given)
 
     monkeypatch.setattr(stock_watson, "_draw_jumps", wrong)
     assert_fails(StockWatsonJoint())

@@ -30,7 +30,7 @@ class PanelJoint(Joint):
             "log_growth_sd": 0.3,
             "offset": [0.0],
             "rho.mean": RHO_MEAN,
-            "rho.precision": np.eye(2) / RHO_SD**2,
+            "rho.sd": RHO_SD,
             "volatility.mean": self.mean,
             "volatility.root": np.diag(self.sd),
             "walk.inclusion": INCLUSION,
@@ -87,18 +87,8 @@ class PanelJoint(Joint):
 
 class OnlyTrades(panel_volatility.PanelVolatility):
     def sweep(self, chains, inputs, state):
-        trend = panel_volatility_trend.Trend(chains, inputs, state["rho"])
-        sigma_mu, moved = trend.trade_variance(
-            state["sigma_mu"], panel_volatility._volatility(state)
-        )
-        path = trend.draw_path(sigma_mu, np.exp(moved.log_sd))
-        return state | {
-            "trend": path,
-            "sigma_mu": sigma_mu,
-            "sigma_h": moved.step_sd,
-            "h0_and_beta": moved.first,
-            "log_sd": moved.log_sd,
-        }
+        new = state | panel_volatility_trend.trade_variance(chains, inputs, state)
+        return new | {"trend": panel_volatility_trend.draw_trend(chains, inputs, new)}
 
 
 class TradeJoint(PanelJoint):
@@ -113,7 +103,7 @@ class TradeJoint(PanelJoint):
 
 @pytest.fixture(autouse=True)
 def _every_move_often(monkeypatch):
-    monkeypatch.setattr(panel_volatility_trend, "_SWEEPS_PER_TRADE", 2)
+    monkeypatch.setattr(panel_volatility, "_SWEEPS_PER_TRADE", 2)
     monkeypatch.setattr(panel_volatility, "_SWEEPS_PER_SEARCH", 2)
 
 
@@ -123,21 +113,19 @@ def test_the_sweep_keeps_the_joint_distribution(covariates):
 
 
 def test_a_trend_step_that_is_not_counted_is_caught(monkeypatch):
-    draw = panel_volatility_trend.draw_sd
-    monkeypatch.setattr(
-        panel_volatility_trend, "draw_sd", lambda c, squares, count: draw(c, squares, count - 1)
-    )
+    shape = panel_volatility_trend._shape
+    monkeypatch.setattr(panel_volatility_trend, "_shape", lambda c, count: shape(c, count - 1))
     assert_fails(PanelJoint(0))
 
 
 def test_the_collapsed_move_passes_alone_but_not_with_a_wrong_jacobian(monkeypatch):
     assert_passes(TradeJoint(3))
-    monkeypatch.setattr(panel_volatility_trend, "_dimensions", lambda _, v: v.first.shape[1])
+    monkeypatch.setattr(panel_volatility_trend, "_dimensions", lambda s: len(s["h0_and_beta"]))
     assert_fails(TradeJoint(3))
 
 
 def test_explosive_draws_are_caught(monkeypatch):
-    monkeypatch.setattr(panel_volatility, "is_stationary", lambda rho: rho.sum(axis=1) < 1.4)
+    monkeypatch.setattr(panel_volatility_trend, "is_stationary", lambda a, b: a + b < 1.4)
     assert_fails(PanelJoint(0))
 
 

@@ -2,9 +2,15 @@ import numpy as np
 import pytest
 from geweke import Joint, assert_fails, assert_passes
 
-from manychain.engine.models.trend_cycle import TrendCycle, collapsed, parameters, rivals, systems
+from manychain.engine.models.trend_cycle import (
+    TrendCycle,
+    collapsed,
+    parameters,
+    rivals,
+    steps,
+    systems,
+)
 from manychain.engine.models.trend_cycle.collapsed import Collapsed
-from manychain.engine.models.trend_cycle.steps import Steps
 
 DATES, SHORTEST, DISCOUNT, NOISE_COUNT = 6, 4, 0.8, 8.0
 NOISE = {"output": 0.5, "inflation": 0.7, "unemployment": 0.4}
@@ -68,9 +74,9 @@ class Economy(Joint):
         mean, sd, slab, inclusion = self.walks[name]
         step = unit * slab * abs(generator.normal(size=count))
         step *= generator.random(count) < inclusion
-        steps = step[:, None] * generator.normal(size=(count, DATES))
-        steps[:, 0] = mean + unit * sd * generator.normal(size=count)
-        return step, steps.cumsum(axis=1)
+        changes = step[:, None] * generator.normal(size=(count, DATES))
+        changes[:, 0] = mean + unit * sd * generator.normal(size=count)
+        return step, changes.cumsum(axis=1)
 
     def draw_volatility(self, generator, name, count):
         """By rejection, since the offset weights the prior at each date that has a shock."""
@@ -224,10 +230,12 @@ class Alone(Economy):
 
         class OneMove(TrendCycle):
             def sweep(self, chains, inputs, state):
-                economy = Collapsed(chains, inputs, dict(state), systems.ECONOMY)
+                new = state | steps.shock_sds(chains, state)
+                economy = Collapsed(chains, inputs, new, systems.economy)
                 move(economy)
+                new |= steps.shock_sds(chains, new)
                 economy.draw_states()
-                return economy.state
+                return new
 
         self.model = OneMove()
 
@@ -263,13 +271,8 @@ def test_a_volatility_s_level_moves_rightly_only_if_it_counts_the_offset(monkeyp
 
 
 def test_a_volatility_is_drawn_rightly_only_with_the_right_stationary_start(monkeypatch):
-    joint = Alone(lambda steps: steps.draw_volatility("gap", "exact", 2), ("gap path", "gap step"))
+    joint = Alone(lambda own: own.draw_volatility("gap", "exact", 2), ("gap path", "gap step"))
     assert_passes(joint, chains=6000, sweeps=10)
-    right = Steps._shocks
-
-    def doubled(*given):
-        shocks, starts = right(*given)
-        return shocks, [2 * start for start in starts]
-
-    monkeypatch.setattr(Steps, "_shocks", doubled)
+    right = steps._starts
+    monkeypatch.setattr(steps, "_starts", lambda *given: [2 * start for start in right(*given)])
     assert_fails(joint, **SIZE)

@@ -1,78 +1,106 @@
-// Carries out the instructions of a formula, which listing.py writes and explains.
-// Its values lie on the tape, and an instruction goes through all the dates of its own.
+// Carries out the instructions of a formula, which listing.py writes and explains. Its values lie
+// on the tape, and an instruction goes through all of its dates, a batch at a time.
 constexpr int TEAM = 1;
 constexpr int TAPE = 1;
 struct Workspace {};
 
 enum Operation {
-    END, LOAD, STORE, NUMBER, DATE, LENGTH, COPY, TOTAL,
+    END, LOAD, STORE, NUMBER, DATE, COPY, TOTAL,
     ADD, SUBTRACT, MULTIPLY, DIVIDE, LESS, EQUAL, WHERE, EXP, LOG, SQRT
 };
+// A value that is constant in time fills one batch. The rest are places among the launch's arrays.
+constexpr int BATCH = 4, LENGTH = 0, INSTRUCTIONS = 3;
 
-#define SLOTS(row)                                                                 \
-    args.slot##row##0, args.slot##row##1, args.slot##row##2, args.slot##row##3, \
-    args.slot##row##4, args.slot##row##5, args.slot##row##6, args.slot##row##7
+// The arrays' shapes are known only at run time, so this takes the place of their views.
+struct Unshaped {
+    static constexpr long long UNDATED = 0, PER_DATE = 0;
+    const Launch& launch;
+    const long long first;
+    METHOD Unshaped(const Launch& launch, long long first, real** = nullptr) : launch(launch), first(first) {}
+};
+#define Args Unshaped
 
-// A GPU thread starts the loads of several dates before it waits for the first.
-constexpr int BATCH = ON_GPU ? 4 : 1;
+// An array's elements along its first axis, at one index of the others.
+template <class Real>
+struct Column {
+    static constexpr int CHAINS = sizeof(Real) / sizeof(double);
+    double* starts[CHAINS];
+    long long stride;
 
-template <class Value, class Put>
-DEVICE void for_dates(int count, Value value, Put put) {
-    GPU_UNROLL_BY(1) for (int first = 0; first < count; first += BATCH) {
-        real values[BATCH];
-        EACH(n, BATCH) values[n] = value(first + n < count ? first + n : first);
-        EACH(n, BATCH) if (first + n < count) put(first + n, values[n]);
+    // Lanes past the last chain repeat it.
+    METHOD Column(const Args& args, int array, int j, int k) : stride(args.launch.strides[array][1]) {
+        const Launch& launch = args.launch;
+        EACH(lane, CHAINS) {
+            const long long chain = args.first + lane < launch.chains ? args.first + lane : launch.chains - 1;
+            starts[lane] = launch.data[array] + chain * launch.strides[array][0] +
+                           j * launch.strides[array][2] + k * launch.strides[array][3];
+        }
     }
-}
+    METHOD Real load(int i) const {
+        Real value{};
+        if constexpr (ON_GPU) value = starts[0][i * stride];
+        else EACH(lane, CHAINS) value[lane] = starts[lane][i * stride];
+        return value;
+    }
+    METHOD void store(int i, Real value) const {
+        if constexpr (ON_GPU) starts[0][i * stride] = value;
+        else EACH(lane, CHAINS) starts[lane][i * stride] = value[lane];
+    }
+};
 
-// Every lane has the same instructions, so this reads the first alone.
-DEVICE int whole(real field) { return (int)*(const double*)&field; }
+DEVICE int clamped(int i, int last) { return i < 0 ? 0 : i > last ? last : i; }
+
+// A batch is read whole before it is written, so that its loads overlap.
+#define FOR_BATCHES(compute)                                          \
+    UNROLL_BY(1) GPU_UNROLL_BY(1) for (int t = 0; t < count; t += BATCH) { \
+        real x[BATCH];                                                \
+        compute;                                                      \
+        EACH(n, BATCH) (tape + ((place >> 1) + t))[n] = x[n];         \
+    }                                                                 \
+    break
+#define AT(operand) (tape + ((operand >> 1) + (t & -(operand & 1))))[n]
+#define FILL(value) FOR_BATCHES(EACH(n, BATCH) x[n] = value)
 
 DEVICE void run(const Args& args, Workspace&, Tape tape) {
-    const View<true> slots[] = {SLOTS(0), SLOTS(1), SLOTS(2), SLOTS(3), SLOTS(4), SLOTS(5)};
-    const real length = args.length();
-    for (int line = 0;; ++line) {
-        const auto field = [&](int index) { return whole(args.instructions(line, index)); };
-        const int operation = field(0), count = field(1), place = field(2);
-        if (operation == END) return;
-        if (operation == NUMBER) {
-            tape[place >> 1] = args.instructions(line, 4);
-            continue;
-        }
-        const int a = field(4), b = field(5), c = field(6);
-        const auto at = [&](int where, int t) -> real { return tape[(where >> 1) + (t & -(where & 1))]; };
-        const auto put = [&](int t, real value) { tape[(place >> 1) + t] = value; };
-#define FILL(value) for_dates(count, [&](int t) -> real { return value; }, put); break
-        switch (operation) {
+    const Launch& launch = args.launch;
+    const long long step = launch.strides[INSTRUCTIONS][2];
+    for (const double* line = launch.data[INSTRUCTIONS];; line += launch.strides[INSTRUCTIONS][1]) {
+        const auto field = [&](int index) { return (int)line[index * step]; };
+        const int count = field(1), place = field(2), a = field(4), b = field(5), c = field(6);
+        switch (field(0)) {
+            case END: return;
             case LOAD: {
-                const View<true> array = slots[field(3)];
-                FILL(array(a + t > 0 ? a + t : 0, b, c));
+                const Column<real> column(args, field(3), b, c);
+                if (count > 1) { FILL(column.load(clamped(a + t + n, count - 1))); }
+                const real value = column.load(a < 0 ? 0 : a);
+                FILL(value);
             }
             case STORE: {
-                const View<true> array = slots[field(3)];
-                for_dates(count, [&](int t) { return at(place, t); },
-                          [&](int t, real value) { array.put(value, a + t, b, c); });
+                const Column<real> column(args, field(3), b, c);
+                for (int t = 0; t < count; ++t) column.store(a + t, tape[(place >> 1) + (t & -(place & 1))]);
                 break;
             }
             case TOTAL: {
-                real sum = splat(0.0);
-                for (int t = 0; t < count; ++t) sum += select(length > (double)t, at(a, t), 0.0);
-                put(0, sum);
+                const real length = Column<real>(args, LENGTH, 0, 0).load(0);
+                real sums[BATCH] = {}, date = splat(0.0);
+                UNROLL_BY(1) GPU_UNROLL_BY(1) for (int t = 0; t < count; t += BATCH, date += 1.0 * BATCH)
+                    EACH(n, BATCH) sums[n] += select(date + 1.0 * n < length, AT(a), 0.0);
+                EACH(n, BATCH) tape[(place >> 1) + n] = (sums[0] + sums[1]) + (sums[2] + sums[3]);
                 break;
             }
-            case DATE: FILL(splat((double)t));
-            case LENGTH: put(0, length); break;
-            case COPY: put(0, at(a, 0)); break;
-            case ADD: FILL(at(a, t) + at(b, t));
-            case SUBTRACT: FILL(at(a, t) - at(b, t));
-            case MULTIPLY: FILL(at(a, t) * at(b, t));
-            case DIVIDE: FILL(at(a, t) / at(b, t));
-            case LESS: FILL(select(at(a, t) < at(b, t), 1.0, 0.0));
-            case EQUAL: FILL(select(at(a, t) == at(b, t), 1.0, 0.0));
-            case WHERE: FILL(select(at(a, t) != 0.0, at(b, t), at(c, t)));
-            case EXP: FILL(exp(at(a, t)));
-            case LOG: FILL(log(at(a, t)));
-            case SQRT: FILL(sqrt(at(a, t)));
+            case NUMBER: FILL(splat(line[3 * step]));
+            case DATE: FILL(splat((double)(t + n)));
+            case COPY: FILL(tape[a >> 1]);
+            case ADD: FILL(AT(a) + AT(b));
+            case SUBTRACT: FILL(AT(a) - AT(b));
+            case MULTIPLY: FILL(AT(a) * AT(b));
+            case DIVIDE: FILL(AT(a) / AT(b));
+            case LESS: FILL(select(AT(a) < AT(b), 1.0, 0.0));
+            case EQUAL: FILL(select(AT(a) == AT(b), 1.0, 0.0));
+            case WHERE: FILL(select(AT(a) != 0.0, AT(b), AT(c)));
+            case EXP: FOR_BATCHES(EACH(n, BATCH) x[n] = AT(a); exps<BATCH>(x));
+            case LOG: FILL(log(AT(a)));
+            case SQRT: FILL(sqrt(AT(a)));
         }
     }
 }

@@ -79,7 +79,9 @@ class Listing:
         arrays = {name: " ".join(map(str, own)) for name, own in zip(_ARRAYS, axes, strict=False)}
         inputs = {name: arrays.pop(name) for name in list(arrays)[: 1 + len(given)]}
         signature, returns = Signature("formula.cu", inputs, arrays), tuple(arrays)[: len(results)]
-        self._kernel = _Interpreter(signature, self._twin, returns, {}, False, False, tape)
+        self._kernel = _Interpreter(
+            signature, self._twin, returns, (), {}, random=False, ragged=False, tape=tape
+        )
 
     def run(self, chains: Chains, arrays: Sequence[Array]) -> Sequence[Array]:
         """The results, from an array for each of `sources`."""

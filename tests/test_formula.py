@@ -1,3 +1,4 @@
+import device_double
 import numpy as np
 import pytest
 from dense_normal import condition
@@ -14,13 +15,14 @@ from manychain.gpu_kernels.terms import t, total
 DATES, LENGTHS = 7, [7, 3, 7, 1, 6]
 
 
-@pytest.mark.parametrize("dates", [1, 4, DATES])
-def test_a_formula_gives_what_numpy_does(engine, dates):
+@pytest.mark.parametrize(("dates", "by_series"), [(1, False), (4, True), (7, False), (7, True)])
+def test_a_formula_gives_what_numpy_does(engine, dates, by_series):
     generator, lengths = np.random.default_rng(0), np.minimum(LENGTHS, dates)
     paths, numbers = generator.normal(size=(5, dates, 3)), generator.uniform(1, 2, size=(1, 2))
     paths[::2, -1, 1] = np.nan
     chains = make_chains(engine, 5, lengths)
-    dated, constant = call(chains, every_operation, paths=paths, numbers=numbers)
+    given = engine.upload(paths.swapaxes(1, 2)).swapaxes(1, 2) if by_series else paths
+    dated, constant = call(chains, every_operation, paths=given, numbers=numbers)
 
     (first, second, third), (scale, power), date = (
         paths.transpose(2, 0, 1),
@@ -153,3 +155,20 @@ def test_models_of_formulas_repeat_their_sweeps_bit_for_bit(kind, monkeypatch):
     plain = quick(model, data, **options)
     assert_same_draws(repeated, plain)
     assert repeated.sample_stats.identical(plain.sample_stats)
+
+
+@pytest.mark.parametrize("unit", [1e-40, 1e40])
+def test_the_product_of_variances_stays_in_range_in_extreme_units(unit):
+    model, data = mc.NaturalRate.examples()[0]
+    plain, scaled = (quick(model, d, keep="ar").posterior["ar"] for d in (data, unit * data))
+    np.testing.assert_allclose(scaled, plain, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("kind", "most"),
+    [(mc.NaturalRate, 20), (mc.TrendCycle, 160), (mc.PanelVolatility, 27), (mc.StockWatson, 13)],
+)
+def test_a_sweep_of_formulas_takes_few_launches(kind, most):
+    with device_double.install() as double:
+        counts, _ = device_double.costs(double, *kind.examples()[0], sweeps=12)
+    assert counts["launches"] + counts["array operations"] <= 12 * most

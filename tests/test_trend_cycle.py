@@ -97,6 +97,14 @@ def test_the_backward_curve_recovers_its_lags_and_has_no_trend_inflation():
     assert posterior["date"][0] == "1960Q2"
 
 
+def test_more_lags_than_the_sparse_filter_takes_still_sum_to_one(us):
+    run = quick(
+        TrendCycle(phillips_curve="backward", inflation_lags=9), us, engine="numpy", draws=1
+    )
+    assert not run.sample_stats["failed_at"].any()
+    np.testing.assert_allclose(run.posterior["inflation_ar"].sum("inflation_term"), 1)
+
+
 @pytest.mark.parametrize(
     ("change", "settings", "message"),
     [

@@ -48,15 +48,30 @@ struct Column {
     }
 };
 
+// A CPU moves the whole batches of a contiguous column as its views would. Returns the dates moved.
+struct Lanes;
+template <bool OUT, class Mover = Lanes>
+DEVICE int move_batches(const Args& args, int array, int j, int k, Tape values, int count) {
+    const long long* strides = args.launch.strides[array];
+    if (ON_GPU || count < BATCH || strides[1] != 1) return 0;
+    if constexpr (!ON_GPU) {
+        const Mover lanes(args.launch, array, args.first);
+        const long long start = j * strides[2] + k * strides[3];
+        for (int t = 0; t + BATCH <= count; t += BATCH)
+            EACH(n, BATCH / 2) lanes.template move_two<OUT>(&values[t + 2 * n], start + t + 2 * n);
+    }
+    return count - count % BATCH;
+}
+
 DEVICE int clamped(int i, int last) { return i < 0 ? 0 : i > last ? last : i; }
 
 // A batch is read whole before it is written, so that its loads overlap.
-#define FOR_BATCHES(compute)                                          \
-    UNROLL_BY(1) GPU_UNROLL_BY(1) for (int t = 0; t < count; t += BATCH) { \
-        real x[BATCH];                                                \
-        compute;                                                      \
-        EACH(n, BATCH) (tape + ((place >> 1) + t))[n] = x[n];         \
-    }                                                                 \
+#define FOR_BATCHES(compute)                                                  \
+    UNROLL_BY(1) GPU_UNROLL_BY(1) for (int t = done; t < count; t += BATCH) { \
+        real x[BATCH];                                                        \
+        compute;                                                              \
+        EACH(n, BATCH) (own + t)[n] = x[n];                                   \
+    }                                                                         \
     break
 #define AT(operand) (tape + ((operand >> 1) + (t & -(operand & 1))))[n]
 #define FILL(value) FOR_BATCHES(EACH(n, BATCH) x[n] = value)
@@ -67,17 +82,21 @@ DEVICE void run(const Args& args, Workspace&, Tape tape) {
     for (const double* line = launch.data[INSTRUCTIONS];; line += launch.strides[INSTRUCTIONS][1]) {
         const auto field = [&](int index) { return (int)line[index * step]; };
         const int count = field(1), place = field(2), a = field(4), b = field(5), c = field(6);
+        const Tape own = tape + (place >> 1);
+        int done = 0;
         switch (field(0)) {
             case END: return;
             case LOAD: {
                 const Column<real> column(args, field(3), b, c);
+                if (a == 0) done = move_batches<false>(args, field(3), b, c, own, count);
                 if (count > 1) { FILL(column.load(clamped(a + t + n, count - 1))); }
                 const real value = column.load(a < 0 ? 0 : a);
                 FILL(value);
             }
             case STORE: {
                 const Column<real> column(args, field(3), b, c);
-                for (int t = 0; t < count; ++t) column.store(a + t, tape[(place >> 1) + (t & -(place & 1))]);
+                if (place & 1) done = move_batches<true>(args, field(3), b, c, own, count);
+                for (int t = done; t < count; ++t) column.store(a + t, own[t & -(place & 1)]);
                 break;
             }
             case TOTAL: {
@@ -85,7 +104,7 @@ DEVICE void run(const Args& args, Workspace&, Tape tape) {
                 real sums[BATCH] = {}, date = splat(0.0);
                 UNROLL_BY(1) GPU_UNROLL_BY(1) for (int t = 0; t < count; t += BATCH, date += 1.0 * BATCH)
                     EACH(n, BATCH) sums[n] += select(date + 1.0 * n < length, AT(a), 0.0);
-                EACH(n, BATCH) tape[(place >> 1) + n] = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+                EACH(n, BATCH) own[n] = (sums[0] + sums[1]) + (sums[2] + sums[3]);
                 break;
             }
             case NUMBER: FILL(splat(line[3 * step]));

@@ -20,8 +20,6 @@ constexpr int NORMALS = S + N;
 // A date leaves each observation's gain and weighted error, and then the filtered moments.
 constexpr int MOMENTS = N * (M + 1), RECORD = MOMENTS + M + TRIANGLE(M);
 constexpr int TAPE = SIMULATE ? M + NORMALS + RECORD : 0;
-// One logarithm serves about six variances, whose product cannot overflow at any sensible scale.
-constexpr int DATES_PER_LOG = N < 6 ? 6 / N : 1;
 
 struct Workspace {};
 
@@ -108,6 +106,14 @@ DEVICE void advance(const Table& table, const Moments& old, Moments& next, Tape 
 // Minus twice the log-likelihood is `sum` and the logarithm of `variances`.
 struct Deviance {
     real sum = splat(0.0), variances = splat(1.0);
+
+    // One logarithm serves many dates. It is taken before the product can overflow.
+    METHOD void keep_in_range() {
+        const mask far = (variances < 1e-100) | (variances > 1e100);
+        if (!any(far)) return;
+        sum += select(far, log(variances), 0.0);
+        variances = select(far, 1.0, variances);
+    }
 };
 
 template <int E = 0>
@@ -171,12 +177,12 @@ DEVICE void run(const Args& args, Workspace&, Tape tape) {
                 record[MOMENTS + i] = moments.mean[i];
                 UNROLL for (int j = 0; j <= i; ++j) record[MOMENTS + M + lower(i, j)] = moments.covariance[lower(i, j)];
             }
-        } else if ((t + 1) % DATES_PER_LOG == 0 || t + 1 == dates) {
-            deviance = {deviance.sum + log(deviance.variances)};
+        } else {
+            deviance.keep_in_range();
         }
     }
-    const real log_prior = args.numbers(P - 1);
-    args.log_density.put(select(log_prior == -infinity(), log_prior, log_prior - 0.5 * deviance.sum));
+    const real log_prior = args.numbers(P - 1), log_likelihood = -0.5 * (deviance.sum + log(deviance.variances));
+    args.log_density.put(select(log_prior == -infinity(), log_prior, log_prior + log_likelihood));
     if (!SIMULATE) return;
 
     real pull[M];

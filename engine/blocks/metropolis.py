@@ -13,7 +13,3 @@ def accept(chains: Chains, step: str, log_ratio: Array) -> Array:
     accepted, counts = metropolis(chains, log_ratio, chains.counts(step))
     chains.recount(step, counts)
     return accepted
-
-
-def choose(chains: Chains, accepted: Array, proposal: Array, current: Array) -> Array:
-    return chains.choose(accepted, proposal, current)

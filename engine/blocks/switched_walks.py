@@ -15,7 +15,7 @@ from ...gpu_kernels.switch_flip import flip_switches
 from ...gpu_kernels.switch_leap import LEAPS, leap_switches
 from ...gpu_kernels.switch_scan import scan_switches
 from ..model import Arrays
-from .metropolis import accept, choose
+from .metropolis import accept
 from .switches import Switches
 from .walk import Walk
 
@@ -88,8 +88,8 @@ class BlockWalk:
             proposed = chains.compute(add_prior, likelihood, proposal, *given)
             log_ratio = chains.compute(operator.sub, proposed, current)
             taken = accept(chains, f"{self.name} drift", log_ratio)
-            drift = choose(chains, taken, proposal, drift)
-            current = choose(chains, taken, proposed, current)
+            drift = chains.choose(taken, proposal, drift)
+            current = chains.choose(taken, proposed, current)
         return drift
 
     def _system(self, moved: Array, drift: Array) -> Arrays:

@@ -13,7 +13,7 @@ from ...gpu_kernels.kernel import Array
 from ...gpu_kernels.switch_leap import LEAPS
 from ...gpu_kernels.switches import draw_probabilities, propose_switches
 from ..model import Arrays
-from .metropolis import accept, choose
+from .metropolis import accept
 
 
 def switch_prior(name: str, shapes: ArrayLike) -> dict[str, ArrayLike]:
@@ -69,9 +69,9 @@ class Switches:
             proposed = log_density(new_moved)
             log_ratio = chains.compute(operator.sub, proposed, density)
             taken = accept(chains, f"{self.name} probability", log_ratio)
-            moved = choose(chains, taken, new_moved, moved)
-            probability = choose(chains, taken, proposal, probability)
-            density = choose(chains, taken, proposed, density)
+            moved = chains.choose(taken, new_moved, moved)
+            probability = chains.choose(taken, proposal, probability)
+            density = chains.choose(taken, proposed, density)
         # A density that is not a number must fail the chain.
         moved = chains.compute(lambda m, d: m + 0.0 * d[:, None, None], moved, density)
         return moved, probability, density

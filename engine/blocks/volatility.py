@@ -1,6 +1,5 @@
 """Stochastic volatility through a normal mixture, with the mixture's error removed by default."""
 
-import operator
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -17,7 +16,7 @@ from ...gpu_kernels.mixture import (
     mixture_log_weight,
 )
 from ...gpu_kernels.terms import Entry, t
-from .metropolis import accept, choose
+from .metropolis import accept
 from .selection import SpikeAndSlab, draw_selectable_walk
 
 # "exact" proposes from the ten components and corrects by Metropolis-Hastings.
@@ -58,20 +57,19 @@ class Indicators:
         if not self._exact:
             return chains.once("all taken", lambda length: 1.0 * (length > 0), chains.length)
         accepted, log_weight = self._judge(proposal, step)
-        self._log_weight = choose(chains, accepted, log_weight, self._log_weight)
+        self._log_weight = chains.choose(accepted, log_weight, self._log_weight)
         return accepted
 
     def _judge(self, proposal: Array, step: str) -> tuple[Array, Array]:
         chains = self._chains
         log_weight = mixture_log_weight(chains, log_variance=proposal, **self._fixed)
-        log_ratio = chains.compute(operator.sub, log_weight, self._log_weight)
-        return accept(chains, step, log_ratio), log_weight
+        return accept(chains, step, _gain(chains, log_weight, self._log_weight)), log_weight
 
     def take(self, proposal: Array, current: Array) -> Array:
         """The log variance that each chain is left with, after the last proposal of a sweep."""
         if not self._exact:
             return proposal
-        return choose(self._chains, self._judge(proposal, "volatility")[0], proposal, current)
+        return self._chains.choose(self._judge(proposal, "volatility")[0], proposal, current)
 
 
 @dataclass(frozen=True)
@@ -106,10 +104,15 @@ class Volatility:
         log_sd = path if x is None else _less(chains, y, residuals)
         taken = indicators.accepts(*_times(chains, 2.0, log_sd))
         return Volatility(
-            choose(chains, taken, step_sd, self.step_sd),
-            choose(chains, taken, path[:, 0], self.first),
-            choose(chains, taken, log_sd, self.log_sd),
+            chains.choose(taken, step_sd, self.step_sd),
+            chains.choose(taken, path[:, 0], self.first),
+            chains.choose(taken, log_sd, self.log_sd),
         )
+
+
+@formula
+def _gain(new: Entry, old: Entry) -> Entry:
+    return new - old
 
 
 @formula

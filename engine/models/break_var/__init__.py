@@ -23,7 +23,7 @@ from ....storage.dates import PERIODS_PER_YEAR, frequency
 from ....storage.run_layout import Variable
 from ... import settings
 from ...blocks.holes import Holes
-from ...blocks.metropolis import accept, choose
+from ...blocks.metropolis import accept
 from ...model import Arrays, Problem, Schedule
 from ...prediction import Draws, Variates
 from ...settings import structural
@@ -92,8 +92,8 @@ class BreakVAR(VAR):
         split = draw_split(chains, inputs, weights)
         _, proposal, ratios = propose(split, state["B"], stepwise=False)
         taken = accept(chains, "leap", chains.compute(operator.add, ratios[:, 0], ratios[:, 1]))
-        split = choose(chains, taken, split, state["split"])
-        coefficients = choose(chains, taken, proposal, state["B"])
+        split = chains.choose(taken, split, state["split"])
+        coefficients = chains.choose(taken, proposal, state["B"])
 
         # The paper's three steps, which still move where few leaps are stationary.
         root, proposal, ratios = propose(split, coefficients, stepwise=True)

@@ -14,7 +14,6 @@ from ....storage.datasets import us_quarterly
 from ....storage.errors import InputError
 from ....storage.run_layout import Variable
 from ...blocks.holes import Holes
-from ...blocks.metropolis import choose
 from ...blocks.switched_walks import BlockWalk, JointWalks
 from ...blocks.switches import Switches, switch_prior
 from ...blocks.volatility import MIXTURE_HELP, Indicators, Mixture, offsets
@@ -70,8 +69,8 @@ class MixtureVAR(DriftingVAR):
         moved, drifts = volatility.loosen(state, [state["W"]], design=identity, **given)
         [(h, _)] = volatility.draw_paths(moved, drifts)
         taken = indicators.accepts(h)
-        new["h"] = choose(chains, taken, h, state["h"])
-        moved = choose(chains, taken, moved, state["h.moved"])
+        new["h"] = chains.choose(taken, h, state["h"])
+        moved = chains.choose(taken, moved, state["h.moved"])
         new["W"] = volatility.draw_drift("h", new["h"], moved)
         new |= volatility.switches.finish(moved)
 

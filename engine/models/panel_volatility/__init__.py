@@ -21,7 +21,6 @@ from ....storage.datasets import oecd_panel
 from ....storage.errors import InputError, unknown
 from ....storage.run_layout import Variable
 from ...blocks.autoregression import is_stationary
-from ...blocks.metropolis import choose
 from ...blocks.selection import SpikeAndSlab
 from ...blocks.volatility import MIXTURE_HELP, OFFSET_HELP, Mixture, Volatility, offsets
 from ...model import Arrays, Model, Problem, Schedule
@@ -116,7 +115,7 @@ class PanelVolatility(Model):
         return {
             "trend": xp.zeros_like(inputs["y"]),
             "sigma_mu": belief * xp.exp(0.5 * z[:, 1]),
-            "rho": choose(chains, is_stationary(rho[:, 0], rho[:, 1]), rho, inputs["rho.mean"]),
+            "rho": chains.choose(is_stationary(rho[:, 0], rho[:, 1]), rho, inputs["rho.mean"]),
             "sigma_h": _walk_prior(chains, inputs).start(),
             "h0_and_beta": level * intercept,
             "log_sd": level[:, None] * xp.ones_like(inputs["y"][:, :, :1]),

@@ -9,7 +9,7 @@ from ....gpu_kernels.chains import Chains
 from ....gpu_kernels.equations import Equation
 from ....gpu_kernels.formula import formula
 from ....gpu_kernels.terms import Entry, exp, t, where
-from ...blocks.metropolis import accept, choose
+from ...blocks.metropolis import accept
 from ...blocks.selection import SpikeAndSlab
 from ...blocks.volatility import Mixture, Volatility
 from ...model import Arrays
@@ -45,7 +45,7 @@ class Steps:
     def take(self, step: str, log_ratio: Entry, proposal: Arrays) -> None:
         taken = accept(self.chains, step, log_ratio)
         for key, value in proposal.items():
-            self.state[key] = choose(self.chains, taken, value, self.state[key])
+            self.state[key] = self.chains.choose(taken, value, self.state[key])
 
     def draw_volatility(self, name: str, mixture: Mixture, rounds: int) -> None:
         """Given the shocks. A stationary component's first values join by a Metropolis step.

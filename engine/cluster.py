@@ -58,7 +58,9 @@ def _carry_out(
     engine, why = choose_engine(engine_name)
     draws: list[tuple[int, Mapping[str, Floats]]] = []
     with nullcontext() if engine.threaded else _GPU:
-        states, seconds = stint.carry_out(engine, lambda *some: draws.append(some), lambda _: None)
+        states, seconds = stint.carry_out(
+            stint.restore(engine, lambda _: None), lambda *some: draws.append(some), lambda _: None
+        )
     return why, draws, states, seconds
 
 

@@ -11,6 +11,7 @@ from ..gpu_kernels.selection import choose_engine
 from .plan import Plan
 from .progress import Reporter
 from .recorder import Recorder
+from .tile import Tile
 
 
 class Crew(Protocol):
@@ -38,6 +39,8 @@ class _Threads:
         self._pool, self._stop = ThreadPoolExecutor(self._threads), threading.Event()
         # CuPy's current device belongs to the calling thread, so one thread means this one.
         self._each = self._pool.map if self._threads > 1 else map
+        # A thread's only tile goes on in the next round, which spares recording its sweeps again.
+        self._held: dict[tuple[int, ...], Tile] = {}
 
     def get_ready(self) -> None:
         groups = self._plan.groups
@@ -51,18 +54,26 @@ class _Threads:
         """Draws go to the file as they come."""
 
     def carry_out(self, recorders: Sequence[Recorder], until: int) -> float:
-        def advance(recorder: Recorder) -> float:
+        names = [recorder.rows for recorder in recorders]
+        self._held = {rows: tile for rows, tile in self._held.items() if rows in names}
+
+        def whole(recorder: Recorder, hold: bool) -> float:
             stint = recorder.stint(until)
+            tile = self._held.pop(recorder.rows, None) or stint.restore(self._engine, self._tick)
+            states, seconds = stint.carry_out(tile, recorder.write, self._tick)
+            recorder.save(states, until)
+            if hold:
+                self._held[recorder.rows] = tile
+            return seconds
+
+        def advance(recorder: Recorder, hold: bool = len(recorders) <= self._threads) -> float:
             try:
-                states, seconds = stint.carry_out(self._engine, recorder.write, self._tick)
+                return whole(recorder, hold)
             except DeviceMemoryError:
                 if not (halves := recorder.halves()):
                     raise
-            else:
-                recorder.save(states, until)
-                return seconds
             # Here the error no longer keeps the tile's arrays alive.
-            return sum(map(advance, halves))
+            return sum(advance(half, hold=False) for half in halves)
 
         try:
             return sum(self._each(advance, recorders))

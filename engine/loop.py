@@ -1,7 +1,7 @@
 """The sampling loop: rounds in which every tile advances, each ended by a commit.
 
-Between rounds the chains live in the run file's checkpoint, so memory holds only one tile for each
-thread, however many chains and draws there are. No draw depends on where the rounds end.
+Chains that are not being advanced live in the run file's checkpoint, so memory holds only one tile
+for each thread, however many chains and draws there are. No draw depends on where the rounds end.
 """
 
 import time

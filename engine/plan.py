@@ -21,7 +21,8 @@ from .cases import Case, case_makers, expand, grid_points
 from .model import MODELS, Model, Schedule
 from .tile import Segment, StateShape, Tile
 
-_LANES = 4
+# A CPU advances four or eight chains at the cost of one.
+_LANES, _MOST_LANES = 4, 8
 # Outputs, temporaries and the checkpoint's copy, as a multiple of a chain's state.
 _WORKING_COPIES = 6
 # A model with fewer words of state than this needs more chains in a tile to hide Python's cost.
@@ -128,7 +129,8 @@ class Group:
         chains = len(running)
         rows = len(self.cases) * chains
         count = threads * math.ceil(rows / largest / threads)
-        size = min(largest, _LANES * math.ceil(rows / count / _LANES))
+        unit = _LANES if count == threads else _MOST_LANES
+        size = min(largest, unit * math.ceil(rows / count / unit))
         numbers = list(self.cases)
         tiles = []
         # NumPy adds in another order for a lone chain, so none is left over for a tile of its own.

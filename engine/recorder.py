@@ -28,6 +28,11 @@ class Recorder:
         """At most, for one draw of the tile."""
         return sum(len(segment.chains) for segment in self.segments) * self.plan.draw_bytes
 
+    @property
+    def rows(self) -> tuple[int, ...]:
+        """The chains' places among all those of the run."""
+        return tuple(self._rows(self.segments))
+
     def halves(self) -> list["Recorder"]:
         """Two tiles for when this one does not fit the memory; none if it has one chain."""
         left = sum(len(segment.chains) for segment in self.segments) // 2
@@ -49,7 +54,7 @@ class Recorder:
         """From the last commit. A child that has made no sweep yet takes its parent's state."""
         schedule, group, done = self.plan.request.schedule, self.group, self.writer.sweeps
         # A case's rows begin at a multiple of the family's size, as its chains do.
-        rows = [schedule.ancestor(row, done) for row in self._rows(self.segments) if done]
+        rows = [schedule.ancestor(row, done) for row in self.rows if done]
         states = [state for row in rows if (state := self.writer.load_state(row)) is not None]
         if len(states) < len(rows):
             message = "A checkpoint is damaged, so its chains repeat their sweeps from the seed."
@@ -76,7 +81,7 @@ class Recorder:
         rates = np.full((len(states), len(self.plan.steps)), math.nan)
         columns = [self.plan.steps.index(step) for step in steps]
         rates[:, columns] = (accepted / np.where(proposed > 0, proposed, math.nan)).T
-        for row, own, own_rates in zip(self._rows(self.segments), states, rates, strict=True):
+        for row, own, own_rates in zip(self.rows, states, rates, strict=True):
             self.writer.write_health(row, own[0], own_rates)
             self.writer.save_state(row, sweeps, own)
 

@@ -32,10 +32,10 @@ class Stint:
     states: Floats | None
 
     def carry_out(
-        self, engine: Engine, sink: Sink, tick: Callable[[int], None]
+        self, tile: Tile, sink: Sink, tick: Callable[[int], None]
     ) -> tuple[Floats, float]:
         """The new states, and the seconds spent on sweeps. `tick` hears of each sweep's work."""
-        schedule, tile = self.schedule, self._restore(engine, tick)
+        schedule, engine = self.schedule, tile.engine
         first, last = schedule.draws_after(self.done), schedule.draws_after(self.until)
         buffers: dict[str, Floats] = {}
         began, held, room = time.perf_counter(), 0, 0
@@ -65,7 +65,8 @@ class Stint:
         size = sum(draw[name].size * dtype.itemsize for name, dtype in self.variables.items())
         return max(1, min(_MOST_BUFFERED, engine.tile_bytes() // 16) // max(1, size))
 
-    def _restore(self, engine: Engine, tick: Callable[[int], None]) -> Tile:
+    def restore(self, engine: Engine, tick: Callable[[int], None]) -> Tile:
+        """The tile to begin with."""
         schedule = self.schedule
 
         def repeat(tile: Tile, sweeps: int) -> Tile:

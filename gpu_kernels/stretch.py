@@ -15,7 +15,7 @@ from .kernel import Array
 from .signature import Signature, Variant, element_strides
 
 STEPS = Variant(Signature("host_steps.cu", {}, {}), frozenset(), (("ARRAYS", 5),))
-_AT_A_TIME = 4
+_AT_A_TIME = 8  # the most lanes that a build has
 
 # Makes the steps at an address, given their count and the sweep.
 Repeat = Callable[[int, int, int], None]

@@ -22,10 +22,12 @@
 constexpr bool ON_GPU = false;
 constexpr int team_for(int) { return 1; }
 
-#ifdef __AVX2__
-constexpr int LANES = 4;
+#if defined(__AVX512DQ__)
+#define LANES 8
+#elif defined(__AVX2__)
+#define LANES 4
 #else
-constexpr int LANES = 2;
+#define LANES 2
 #endif
 // Random blocks made side by side, to hide the latency of Philox's dependent rounds.
 constexpr int INTERLEAVE = 3;
@@ -60,9 +62,9 @@ DEVICE real from_bits(word bits) { return (real)bits; }
 
 // The 64-bit product of the low halves.
 DEVICE word widening_product(word a, unsigned factor) {
-#ifdef __AVX2__
+#if LANES > 2
     word product;
-    asm("vpmuludq %2, %1, %0" : "=x"(product) : "x"(a), "xm"(word{} + factor));
+    asm("vpmuludq %2, %1, %0" : "=v"(product) : "v"(a), "vm"(word{} + factor));
     return product;
 #else
     return (a & 0xffffffffULL) * (unsigned long long)factor;
@@ -71,8 +73,8 @@ DEVICE word widening_product(word a, unsigned factor) {
 
 DEVICE real sqrt(real x) {
     real root;
-#ifdef __AVX2__
-    asm("vsqrtpd %1, %0" : "=x"(root) : "x"(x));
+#if LANES > 2
+    asm("vsqrtpd %1, %0" : "=v"(root) : "v"(x));
 #else
     UNROLL for (int lane = 0; lane < LANES; ++lane) root[lane] = __builtin_sqrt(x[lane]);
 #endif
@@ -82,8 +84,8 @@ DEVICE real sqrt(real x) {
 // Computes a value here, into a register. The compiler would otherwise load it again for each use,
 // or put off its chain of operations until the result is needed.
 DEVICE real held(real x) {
-#ifdef __AVX2__
-    asm volatile("" : "+x"(x));
+#if LANES > 2
+    asm volatile("" : "+v"(x));
 #endif
     return x;
 }
@@ -92,8 +94,8 @@ DEVICE real fabs(real x) { return (real)((word)x & 0x7fffffffffffffffULL); }
 
 // The second, if either is NaN.
 DEVICE real maximum(real a, real b) {
-#ifdef __AVX2__
-    asm("vmaxpd %2, %1, %0" : "=x"(a) : "x"(a), "xm"(b));
+#if LANES > 2
+    asm("vmaxpd %2, %1, %0" : "=v"(a) : "v"(a), "vm"(b));
     return a;
 #else
     return select(a > b, a, b);

@@ -18,29 +18,42 @@ struct Lanes {
             EACH(lane, LANES) starts[lane][at] = (*staged)[lane];
             return;
         }
-#ifdef __AVX2__
-        *staged = real{starts[0][at], starts[1][at], starts[2][at], starts[3][at]};
+        const auto of = [&](int lane) { return starts[lane][at]; };
+#if LANES == 8
+        *staged = real{of(0), of(1), of(2), of(3), of(4), of(5), of(6), of(7)};
+#elif LANES == 4
+        *staged = real{of(0), of(1), of(2), of(3)};
 #else
-        *staged = real{starts[0][at], starts[1][at]};
+        *staged = real{of(0), of(1)};
 #endif
     }
 
     // Two neighbours, as a transposition.
     template <bool OUT>
     METHOD void move_two(real* staged, long long at) const {
-#ifdef __AVX2__
+#if LANES > 2
         typedef double two __attribute__((vector_size(16), aligned(8), may_alias));
         const auto of = [&](int lane) -> two& { return *(two*)(starts[lane] + at); };
         real given[2], found[2];
         EACH(n, 2) {
             if (OUT) given[n] = staged[n];
+#if LANES == 8
+            else asm("vinsertf64x2 $1, %2, %g1, %0; vinsertf64x2 $2, %3, %0, %0; vinsertf64x2 $3, %4, %0, %0"
+                     : "=v"(given[n]) : "v"(of(n)), "m"(of(n + 2)), "m"(of(n + 4)), "m"(of(n + 6)));
+#else
             else asm("vinsertf128 $1, %2, %t1, %0" : "=x"(given[n]) : "x"(of(n)), "m"(of(n + 2)));
+#endif
         }
-        asm("vunpcklpd %2, %1, %0" : "=x"(found[0]) : "x"(given[0]), "x"(given[1]));
-        asm("vunpckhpd %2, %1, %0" : "=x"(found[1]) : "x"(given[0]), "x"(given[1]));
+        asm("vunpcklpd %2, %1, %0" : "=v"(found[0]) : "v"(given[0]), "v"(given[1]));
+        asm("vunpckhpd %2, %1, %0" : "=v"(found[1]) : "v"(given[0]), "v"(given[1]));
         EACH(n, 2) {
-            if (OUT) asm("vmovupd %x2, %0; vextractf128 $1, %2, %1" : "=m"(of(n)), "=m"(of(n + 2)) : "x"(found[n]));
-            else staged[n] = found[n];
+            if (!OUT) staged[n] = found[n];
+#if LANES == 8
+            else asm("vmovupd %x4, %0; vextractf64x2 $1, %4, %1; vextractf64x2 $2, %4, %2; vextractf64x2 $3, %4, %3"
+                     : "=m"(of(n)), "=m"(of(n + 2)), "=m"(of(n + 4)), "=m"(of(n + 6)) : "v"(found[n]));
+#else
+            else asm("vmovupd %x2, %0; vextractf128 $1, %2, %1" : "=m"(of(n)), "=m"(of(n + 2)) : "x"(found[n]));
+#endif
         }
 #else
         EACH(n, 2) move<OUT>(staged + n, at + n);

@@ -167,8 +167,11 @@ def _is_series(column: pd.Series) -> bool:
     dtype = column.dtype
     if pd.api.types.is_numeric_dtype(dtype):
         return True
-    is_time = dtype.kind in "mM" or isinstance(dtype, pd.PeriodDtype)
-    return not is_time and any(is_number(str(cell)) for cell in column.dropna().unique())
+    if dtype.kind in "mM" or isinstance(dtype, pd.PeriodDtype):
+        return False
+    # pandas takes True for a number, as in a dummy with a gap, and `is_number` takes 1,5 for one.
+    plain = pd.to_numeric(column, errors="coerce").notna().any()
+    return bool(plain) or any(map(is_number, set(map(str, column))))
 
 
 def select(

@@ -131,6 +131,15 @@ def test_no_series_of_a_frame_is_lost_in_silence(columns, message):
         select(dated(pd.DataFrame(columns, [1990, 1991])))
 
 
+def test_a_lagged_dummy_is_a_series_and_lists_are_not():
+    table = pd.DataFrame(
+        {"slump": [True, False, True], "notes": [["a"], [], []]}, [1990, 1991, 1992]
+    )
+    found = select(dated(table.shift()))
+    assert list(found) == ["slump"]
+    np.testing.assert_array_equal(found["slump"], [np.nan, 1, 0])
+
+
 def test_a_source_may_be_at_home_and_only_a_file_hides_a_bundled_set(write, tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(write(PRICES).parent))
     assert list(read_named(tmp_path / "specs", ["~/data.csv"])) == ["P", "U"]

@@ -8,6 +8,7 @@ import pytest
 
 import manychain as mc
 from manychain.experiments.studies import run_studies, time_variation
+from manychain.experiments.studies.expectations.data import price_growth
 from manychain.experiments.studies.files import one_series
 
 pytestmark = pytest.mark.filterwarnings("ignore::manychain.ConvergenceWarning")
@@ -19,8 +20,17 @@ pytestmark = pytest.mark.filterwarnings("ignore::manychain.ConvergenceWarning")
 def test_a_study_refuses_a_panel_for_a_series(tmp_path, study, key):
     rows = [f"{unit},{1990 + n // 4}Q{1 + n % 4},{5 + n}" for unit in "AB" for n in range(8)]
     (tmp_path / "p.csv").write_text("\n".join(["country,date,rate", *rows]))
-    with pytest.raises(mc.InputError, match=f"--data {key}: .*(panel|unit)"):
+    with pytest.raises(mc.InputError, match=rf"--data {key}: .* is a panel \(A, B\)"):
         run_studies(study, tmp_path / "out", {key: tmp_path / "p.csv"})
+
+
+@pytest.mark.parametrize("step", ["W", "QS"])
+def test_several_prices_are_refused_as_such_at_any_frequency(tmp_path, step):
+    dates = pd.date_range("1985", "2014", freq=step, name="Date")
+    prices = pd.DataFrame(dict.fromkeys(["Open", "Close"], np.linspace(9, 90, len(dates))), dates)
+    prices.to_csv(path := tmp_path / "p.csv")
+    with pytest.raises(mc.InputError, match=r"several series \(Open, Close\)"):
+        price_growth(path, "SP500", real=True)
 
 
 def test_projections_that_a_study_cuts_get_no_warning(tmp_path):

@@ -12,10 +12,18 @@ from ...storage.tables import read
 
 def one_series(path: Path, code: str | None = None, **options: Any) -> pd.Series:
     """The column `code`, or else the file's only series. `options` are those of `read`."""
+    return series_in(narrowed(path, code, **options), path, code)
+
+
+def narrowed(path: Path, code: str | None, **options: Any) -> pd.DataFrame:
+    """The column `code` alone if there is one, since the others need not be readable."""
     try:
-        table = read(path, code, **options)
+        return read(path, code, **options)
     except InputError:
-        table = read(path, **options)
+        return read(path, **options)
+
+
+def series_in(table: pd.DataFrame, path: Path, code: str | None) -> pd.Series:
     if is_panel(table):
         units = some(table.index.unique("unit"))
         raise InputError(f"{path} is a panel ({units}); give a file with one row for each date.")

@@ -11,7 +11,7 @@ from ....storage.dates import frequency, frequency_name
 from ....storage.errors import InputError, some
 from ....storage.tables import read
 from ...figures import us_recessions
-from ..files import one_series, whole_quarters
+from ..files import narrowed, series_in, whole_quarters
 
 START, END = pd.Period("1968Q4"), pd.Period("2012Q3")
 RECESSIONS = [dates for dates in us_recessions() if 1980 <= dates[0].year <= END.year]
@@ -88,9 +88,10 @@ def price_growth(path: Path, code: str, real: bool) -> tuple[pd.Series, bool]:
 def _prices(path: Path, code: str) -> pd.Series:
     """Days and weeks are averaged to months."""
     try:
-        return one_series(path, code, start=START - 1, end=END + 1, frequency="monthly")
+        table = narrowed(path, code, start=START - 1, end=END + 1, frequency="monthly")
     except InputError:
-        return one_series(path, code, start=START - 1, end=END + 1)
+        table = narrowed(path, code, start=START - 1, end=END + 1)
+    return series_in(table, path, code)
 
 
 def _complete(series: pd.Series, latest_start: pd.Period) -> pd.Series:

@@ -54,7 +54,7 @@ class Analysis:
         with open_file(self.path) as (file, raw):
             with reading(self.path):
                 run_id, settings = file.attrs["run_id"], json.loads(file.attrs["settings"])
-                posterior = Posterior(file, raw, self._skipped)
+                posterior = Posterior(file, raw, self.header, self._skipped)
             if run_id != self.header.run_id:
                 raise InputError(
                     f"{self.path} now holds another run; open it again to see that one."

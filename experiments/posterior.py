@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..storage.errors import InputError, unknown
-from ..storage.run_layout import BATCH_DIMS, Variable
 from ..storage.run_progress import read_progress
+from ..storage.run_reader import Header
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -22,32 +22,18 @@ _MOST_MAPPED_BYTES = 2**27
 
 
 class Posterior:
-    def __init__(self, file: h5py.File, raw: BinaryIO, skipped: int = 0) -> None:
+    def __init__(self, file: h5py.File, raw: BinaryIO, header: Header, skipped: int) -> None:
         """Statistics leave out the first `skipped` draws of each chain."""
         self.group, stats = file["posterior"], file["sample_stats"]
         self.progress = read_progress(file)
         self.skipped, self.draws = skipped, self.progress.draws - skipped
-        self.families = stats["family"][()] if "family" in stats else None
         self.failed_at = stats["failed_at"][()]
         self.acceptance_rate = stats["acceptance_rate"][()]
-        self.steps = list(stats["step"].asstr()[()])
-        self.spans = list(
-            zip(stats["first_date"].asstr()[()], stats["last_date"].asstr()[()], strict=True)
-        )
+        self.variables, self.labels, self.spans = header.variables, header.labels, header.spans
+        self.steps, self.families = header.steps, header.families
         # Statistics use every draw unless a case has millions, and then one in every `stride`.
         self.stride = max(1, math.ceil(self.failed_at.shape[1] * self.draws / MOST_DRAWS))
         self.used = math.ceil(self.draws / self.stride)
-        self.variables = {
-            name: Variable(
-                tuple(axis[0].name.rpartition("/")[2] for axis in dataset.dims)[len(BATCH_DIMS) :],
-                dataset.attrs["long_name"],
-                bool(dataset.attrs["summarised"]),
-            )
-            for name, dataset in self.group.items()
-            if not dataset.is_scale
-        }
-        dims = {"date", *(dim for variable in self.variables.values() for dim in variable.dims)}
-        self.labels: dict[str, list[str]] = {d: list(self.group[d].asstr()[()]) for d in dims}
         # HDF5 is slow to read a few values from each of many draws, as one date of a path needs.
         self._map = mmap.mmap(raw.fileno(), 0, access=mmap.ACCESS_READ)
         self._arrays: dict[str, Any] = {}

@@ -1,8 +1,10 @@
 """Where each model's sweep spends its time, on its usual data with 64 chains."""
 
 import collections
+import ctypes
 import dataclasses
 import time
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -10,13 +12,15 @@ from peak import flops, peak_flops
 from peers import Yardstick
 
 import manychain as mc
-from manychain.engine.cases import expand
+from manychain.engine.cases import Case, expand
 from manychain.engine.tile import Segment, Tile
 from manychain.gpu_kernels.compiled import Program
 from manychain.gpu_kernels.native import NativeEngine
 from manychain.gpu_kernels.signature import Variant
 
 _CHAINS, _SECONDS, _SHOWN = 64, 2.0, 0.04
+# Every occasional move comes round within so many sweeps.
+_PERIOD = 12
 _MONETARY = ["inflation=PCECTPI:dlog400", "UNRATE", "FEDFUNDS"]
 
 
@@ -36,27 +40,40 @@ def usual() -> list[tuple[Any, pd.DataFrame]]:
 
 
 class Timed(NativeEngine):
-    """Adds up the time inside each kernel, and counts the arithmetic of the one `to_count`."""
+    """Adds up the time inside each kernel of a repeated sweep."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.seconds: collections.Counter[Variant] = collections.Counter()
-        self.launches: collections.Counter[Variant] = collections.Counter()
-        self.to_count: Variant | None = None
-        self.flops = 0.0
+        self._timer = self._library(Path(__file__).with_name("timed_steps.cpp").read_text())
+        self._timer.repeat.argtypes = self.steps.repeat.argtypes
+        self._timer.seconds_in.argtypes = [ctypes.c_void_p]
+        self._timer.seconds_in.restype = ctypes.c_double
+        self.steps = self.steps._replace(repeat=self._timer.repeat)
+
+    def seconds(self) -> tuple[dict[Variant, float], float]:
+        """In each kernel and in copies, since the last call."""
+        spent = self._timer.seconds_in
+        kernels = {variant: spent(each.entry) for (variant, _), each in self._programs.items()}
+        return kernels, spent(self.steps.copy_entry)
+
+
+class Counted(NativeEngine):
+    """Counts the arithmetic of one kernel."""
+
+    replays = False
+
+    def __init__(self, variant: Variant) -> None:
+        super().__init__()
+        self.variant, self.flops = variant, 0.0
 
     def load(self, variant: Variant) -> Program:
         program = super().load(variant)
 
         def start(packed: bytes, chains: int) -> None:
-            if variant == self.to_count:
-                self.flops, self.to_count = flops(variant, packed), None
-            began = time.perf_counter()
+            self.flops += flops(variant, packed)
             program.start(packed, chains)
-            self.seconds[variant] += time.perf_counter() - began
-            self.launches[variant] += 1
 
-        return dataclasses.replace(program, start=start)
+        return dataclasses.replace(program, start=start) if variant == self.variant else program
 
 
 def _name(variant: Variant) -> str:
@@ -64,31 +81,45 @@ def _name(variant: Variant) -> str:
     return variant.signature.source.removesuffix(".cu") + f" {sizes.get('M')}" * ("M" in sizes)
 
 
+def _advance(tile: Tile, sweeps: int) -> None:
+    for _ in range(sweeps):
+        tile.sweep(burn=16, kept=False)
+
+
+def _warm_tile(engine: NativeEngine, case: Case, chains: int) -> Tile:
+    tile = Tile(engine, [Segment(0, case, range(chains))], 0, len(case.problem.dates))
+    tile.start()
+    _advance(tile, 16 + _PERIOD)
+    return tile
+
+
+def _flops_a_sweep(case: Case, variant: Variant) -> float:
+    tile = _warm_tile(engine := Counted(variant), case, 2)
+    engine.flops = 0.0
+    _advance(tile, _PERIOD)
+    return engine.flops / _PERIOD / tile.chains.count
+
+
 def profile(_: Yardstick) -> None:
     for model, data in usual():
         engine, (case,) = Timed(), expand(model, data, {}, [])
-        tile = Tile(engine, [Segment(0, case, range(_CHAINS))], 0, len(case.problem.dates))
-        tile.start()
-        while tile.sweeps < 24:
-            tile.sweep(burn=16)
-        engine.seconds.clear()
-        engine.launches.clear()
+        tile = _warm_tile(engine, case, _CHAINS)
+        engine.seconds()
         peak, began, first = peak_flops(), time.perf_counter(), tile.sweeps
-        while (total := time.perf_counter() - began) < _SECONDS or (tile.sweeps - first) % 8:
-            tile.sweep()
+        while (total := time.perf_counter() - began) < _SECONDS:
+            _advance(tile, _PERIOD)
         peak, each = (peak + peak_flops()) / 2, total / (tile.sweeps - first) / _CHAINS
-        shares: collections.Counter[str] = collections.Counter()
-        for variant, seconds in engine.seconds.items():
+        kernels, copies = engine.seconds()
+        shares = collections.Counter(copies=copies / total)
+        for variant, seconds in kernels.items():
             shares[_name(variant)] += seconds / total
-        ((main, seconds),) = engine.seconds.most_common(1)
-        launch, engine.to_count = seconds / engine.launches[main], main
-        while engine.to_count:
-            tile.sweep()
+        main = max(kernels, key=kernels.__getitem__)
+        rate = _flops_a_sweep(case, main) / (each * kernels[main] / total)
         listed = [f"{name} {share:.0%}" for name, share in shares.most_common() if share >= _SHOWN]
         others = sum(share for share in shares.values() if share < _SHOWN)
         print(
             f"{model.name}, {len(case.problem.dates)} dates: {1e6 * each:,.0f} us a sweep; "
-            f"{', '.join(listed)}, other kernels {others:.0%}, Python and NumPy "
-            f"{1 - shares.total():.0%}; {_name(main)} runs at {engine.flops / launch / peak:.0%} "
+            f"{', '.join(listed)}, others {others:.0%}, Python and NumPy "
+            f"{1 - shares.total():.0%}; {_name(main)} runs at {rate / peak:.0%} "
             f"of the peak of {peak / 1e9:.0f} GFLOP/s"
         )

@@ -13,10 +13,10 @@ _INCLUDE = re.compile(r'^#include "([\w.]+)"$', re.MULTILINE)
 
 
 @functools.cache
-def _expanded(name: str) -> str:
+def expanded(name: str) -> str:
     """Includes are pasted in, because CuPy's cache would not notice a changed header."""
     text = (resources.files(__package__) / "cpp" / name).read_text(encoding="utf-8")
-    return _INCLUDE.sub(lambda match: _expanded(match[1]), text)
+    return _INCLUDE.sub(lambda match: expanded(match[1]), text)
 
 
 def _arguments(variant: Variant) -> str:
@@ -51,7 +51,7 @@ def _constants(values: Mapping[str, int]) -> list[str]:
 
 def standalone(variant: Variant) -> str:
     """A source that has its own arguments and entry points."""
-    return "\n".join([*_constants(dict(variant.constants)), _expanded(variant.signature.source)])
+    return "\n".join([*_constants(dict(variant.constants)), expanded(variant.signature.source)])
 
 
 def assemble(
@@ -66,11 +66,11 @@ def assemble(
     return "\n".join(
         [
             *_constants(constants),
-            _expanded(f"{dialect}_lanes.h"),
-            _expanded("arrays.h"),
-            _expanded(f"{dialect}_view.h"),
+            expanded(f"{dialect}_lanes.h"),
+            expanded("arrays.h"),
+            expanded(f"{dialect}_view.h"),
             _arguments(variant),
-            _expanded(variant.signature.source),
-            _expanded(f"{dialect}_entry.h"),
+            expanded(variant.signature.source),
+            expanded(f"{dialect}_entry.h"),
         ]
     )

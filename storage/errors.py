@@ -11,6 +11,10 @@ class InputError(ValueError):
     """Bad data, settings or files. The message names the cause and the cure."""
 
 
+class UnknownNameError(InputError):
+    """Tells a name that is absent from one whose contents are faulty."""
+
+
 def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
     """An error for a name that is not among those known, with the likeliest one meant."""
     names = [str(each) for each in known]
@@ -19,7 +23,7 @@ def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
     hint = f" Did you mean {folded[close[0]]!r}?" if close else ""
     more = f" and {len(names) - _LISTED} more" if len(names) > 2 * _LISTED else ""
     listed = ", ".join(names[:_LISTED] if more else names) or "nothing"
-    return InputError(f"There is no {kind} {name!r}.{hint} Choose from: {listed}{more}.")
+    return UnknownNameError(f"There is no {kind} {name!r}.{hint} Choose from: {listed}{more}.")
 
 
 def warn(message: str) -> None:

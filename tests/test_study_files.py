@@ -40,3 +40,11 @@ def test_projections_that_a_study_cuts_get_no_warning(tmp_path):
         one_series(path)
     with warnings.catch_warnings(action="error"):
         assert str(time_variation.read_nairu(path).index[-1]) == "2014Q3"
+
+
+def test_another_series_never_stands_in_for_an_unreadable_one(tmp_path):
+    rows = [f"{1990 + n // 4}Q{1 + n % 4},about {n},{n}" for n in range(8)]
+    (path := tmp_path / "n.csv").write_text("\n".join(["date,NROU,other", *rows]))
+    assert one_series(path, "absent").name == "other"
+    with pytest.raises(mc.InputError, match="NROU"):
+        one_series(path, "NROU")

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...storage.errors import InputError, some
+from ...storage.errors import InputError, UnknownNameError, some
 from ...storage.frames import is_panel
 from ...storage.tables import read
 
@@ -19,7 +19,7 @@ def narrowed(path: Path, code: str | None, **options: Any) -> pd.DataFrame:
     """The column `code` alone if there is one, since the others need not be readable."""
     try:
         return read(path, code, **options)
-    except InputError:
+    except UnknownNameError:
         return read(path, **options)
 
 

@@ -83,6 +83,13 @@ struct Random {
         }
     }
 
+    DEVICE real first_normal(const word* bits) {
+        real logs[1], pair[2];
+        to_logs<1>(bits, logs);
+        to_normals<1>(bits, logs, pair);
+        return pair[0];
+    }
+
     // Four for each position. A few batches go through each stage together, since all the stages
     // at once would not fit a CPU's registers.
     template <class Take>
@@ -129,17 +136,16 @@ struct Gammas {
         const unsigned origin = index * GAMMA_POSITIONS;
         const mask small = shape < 1.0;
         const real d = select(small, shape + 1.0, shape) - 1.0 / 3.0, c = 1.0 / sqrt(9.0 * d);
-        real value = not_a_number(), z[2], u[2];
+        real value = not_a_number(), u[2];
         mask waiting = shape > 0.0;
         for (int attempt = 0; attempt < GAMMA_ATTEMPTS && any(waiting); ++attempt) {
             word bits[4];
             random.words<1>(origin + attempt, bits);
-            Random::to_logs<1>(bits, u);
-            Random::to_normals<1>(bits, u, z);
+            const real z = Random::first_normal(bits);
             u[0] = Random::to_uniform(bits[2], bits[3]);
-            const real root = 1.0 + c * z[0], cube = root * root * root, log_cube = log(cube);
+            const real root = 1.0 + c * z, cube = root * root * root, log_cube = log(cube);
             const mask passes =
-                waiting & (log_positive(u[0]) < 0.5 * z[0] * z[0] + d * (1.0 - cube + log_cube));
+                waiting & (log_positive(u[0]) < 0.5 * z * z + d * (1.0 - cube + log_cube));
             value = select(passes, log_positive(d) + log_cube, value);
             proposed += select(waiting, 1.0, 0.0);
             accepted += select(passes, 1.0, 0.0);

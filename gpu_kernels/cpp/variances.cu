@@ -11,10 +11,12 @@ constexpr double STEP = 0.4;
 
 // Two uniforms and a normal, from past the positions of the gammas.
 struct Variates {
-    real uniforms[2], normals[4];
+    real uniforms[2], normal;
     METHOD Variates(const Random& random, int number) {
         random.uniforms<1>(J * GAMMA_POSITIONS + 2 * number, uniforms);
-        random.normal_fours<1>(J * GAMMA_POSITIONS + 2 * number + 1, normals);
+        word bits[4];
+        random.words<1>(J * GAMMA_POSITIONS + 2 * number + 1, bits);
+        normal = Random::first_normal(bits);
     }
 };
 
@@ -25,7 +27,7 @@ DEVICE void deal(const Args& args, const Random& random, const real* sd, real* p
         const Variates own(random, j);
         const real fresh = sqrt(0.5 * args.squares(j) * exp(-gammas.draw_log(random, j, 0.5 * args.degrees(j))));
         place[j] = (double)GROUPS * own.uniforms[0];
-        offered[j] = select(place[j] < (double)FRESH, fresh, sd[j] * exp(STEP * own.normals[0]));
+        offered[j] = select(place[j] < (double)FRESH, fresh, sd[j] * exp(STEP * own.normal));
     }
     gammas.report(args);
 }
@@ -43,7 +45,7 @@ DEVICE void exchange(const Args& args, const Variates& variates, bool swaps, con
         own = select(one == (double)j, part(j), own);
         others = select(other == (double)j, part(j), others);
     }
-    const real odds = (swaps ? others / own : own / others) * exp((swaps ? 0.8 : 3.0) * variates.normals[0]);
+    const real odds = (swaps ? others / own : own / others) * exp((swaps ? 0.8 : 3.0) * variates.normal);
     GPU_UNROLL_BY(1) for (int j = 0; j < J; ++j) {
         const real traded = (own + others) / (1.0 + odds) * select(one == (double)j, odds, 1.0);
         proposal[j] = select((one == (double)j) | (other == (double)j), sqrt(traded) / args.sizes(j), sd[j]);

@@ -42,9 +42,14 @@ def formula(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _outline(chains: Chains, argument: Any) -> Hashable:
+    """All that a trace depends on: the shape of an array, and the value of anything else."""
+    array = chains.xp.ndarray
     if isinstance(argument, dict):
-        return dict, *[(name, array.shape) for name, array in argument.items()]
-    return (Argument, argument.shape) if isinstance(argument, chains.xp.ndarray) else argument
+        return dict, *[
+            (name, Argument, own.shape) if isinstance(own, array) else (name, own)
+            for name, own in argument.items()
+        ]
+    return (Argument, argument.shape) if isinstance(argument, array) else argument
 
 
 def _each(function: Callable[[Any], Any], tree: Any) -> Any:

@@ -4,6 +4,7 @@ A `Term` stands for one chain's number, which may depend on the date `t`. Terms 
 comparison gives 1 or 0, and as in NumPy it is false for NaN.
 """
 
+import math
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, NoReturn
 
@@ -51,7 +52,11 @@ class Term:
     def __pow__(self, power: float) -> "Term":
         if power < 0:
             return 1.0 / self**-power
-        return self * self if power == 2 else exp(power * log(self))
+        if power % 1:
+            return exp(power * log(self))
+        # A whole power must serve for a negative number too.
+        factors: list[Entry] = [self] * int(power)
+        return as_term(math.prod(factors))
 
     def __getitem__(self, date: "Term | int") -> "Term":
         """So that a term can take the place of an array, at date t or at the first."""

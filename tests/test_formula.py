@@ -55,6 +55,20 @@ def test_a_function_is_called_once_for_each_shape_and_setting():
     assert calls == [2, 2, 7]
 
 
+def test_a_number_in_a_dict_is_not_kept_from_an_earlier_call():
+    chains = make_chains(open_engine("numpy"), 2)
+    scaled = formula(lambda given: given["factor"] * given["x"])
+    for factor in (np.float64(2), np.float64(3), 4.0):
+        assert scaled(chains, {"x": np.ones(2), "factor": factor}).tolist() == [factor] * 2
+
+
+@pytest.mark.parametrize("power", [-3, -1, 0, 1, 2, 3.0])
+def test_a_negative_number_has_whole_powers(power):
+    x = np.array([-1.5, 0.5])
+    found = formula(lambda x: x**power)(make_chains(open_engine("numpy"), 2), x)
+    np.testing.assert_allclose(found, x**power, rtol=1e-14)
+
+
 @pytest.mark.parametrize(
     ("function", "message"),
     [
@@ -143,12 +157,23 @@ def test_a_weight_on_an_unknown_state_is_refused():
         equations.host_matrices(1, system)
 
 
-@pytest.mark.parametrize("kind", [mc.NaturalRate, mc.TrendCycle, mc.PanelVolatility])
-def test_models_of_formulas_repeat_their_sweeps_bit_for_bit(kind, monkeypatch):
-    model, data = kind.examples()[-1]
+@pytest.mark.parametrize(
+    ("kind", "example"),
+    [
+        (mc.NaturalRate, 0),
+        (mc.TrendCycle, 0),
+        (mc.TrendCycle, 1),
+        (mc.PanelVolatility, 0),
+        (mc.PanelVolatility, 1),
+        (mc.StockWatson, 0),
+    ],
+)
+def test_models_of_formulas_repeat_their_sweeps_bit_for_bit(kind, example, monkeypatch):
+    """Six ragged chains, since a repeat takes four at a time."""
+    model, data = kind.examples()[example]
     repeats, repeat = [], Recording.repeat
     monkeypatch.setattr(Recording, "repeat", lambda *a: repeats.append(1) or repeat(*a))
-    options = {"burn": 28, "draws": 7, "threads": 1}
+    options = {"burn": 28, "draws": 7, "threads": 1, "windows": list(data.index[[-4, -1]])}
     repeated = quick(model, data, **options)
     assert len(repeats) > 20
     monkeypatch.setattr(kind, "repeatable", False)

@@ -3,14 +3,13 @@ import pandas as pd
 import pytest
 from geweke import Joint, assert_fails, assert_passes
 from statsmodels.tsa.arima_process import arma_acovf
-from support import assert_same_draws, quick
+from support import quick
 
 import manychain as mc
 from manychain.engine.models import stock_watson
 from manychain.engine.models.stock_watson import StockWatson
 from manychain.experiments import panel
 from manychain.experiments.panel.volatility import instantaneous_sd
-from manychain.gpu_kernels.replay import Recording
 
 DATES = 8
 USUAL, LARGE, CHANCE = 0.2, 0.9, 0.3
@@ -136,12 +135,3 @@ def test_mistakes_are_explained(growth):
     ]:
         with pytest.raises(mc.InputError, match=message):
             panel.stochastic_volatility(data, **brief | options)
-
-
-def test_repeated_sweeps_are_bit_for_bit_those_made_in_python(growth, monkeypatch):
-    repeats, repeat = [], Recording.repeat
-    monkeypatch.setattr(Recording, "repeat", lambda *a: repeats.append(1) or repeat(*a))
-    repeated = quick(StockWatson(), growth, burn=20, threads=1)
-    assert len(repeats) > 10
-    monkeypatch.setattr(StockWatson, "repeatable", False)
-    assert_same_draws(repeated, quick(StockWatson(), growth, burn=20, threads=1))

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from geweke import Joint, assert_fails, assert_passes
 
+from manychain.engine.blocks import selection
 from manychain.engine.models.trend_cycle import (
     TrendCycle,
     collapsed,
@@ -233,7 +234,8 @@ class Alone(Economy):
                 new = state | steps.shock_sds(chains, state)
                 economy = Collapsed(chains, inputs, new, systems.economy)
                 move(economy)
-                new |= steps.shock_sds(chains, new)
+                # Only where `draw_volatility` dropped one, so that a stale one shows.
+                new |= steps.shock_sds(chains, new) | new
                 economy.draw_states()
                 return new
 
@@ -275,4 +277,32 @@ def test_a_volatility_is_drawn_rightly_only_with_the_right_stationary_start(monk
     assert_passes(joint, chains=6000, sweeps=10)
     right = steps._starts
     monkeypatch.setattr(steps, "_starts", lambda *given: [2 * start for start in right(*given)])
+    assert_fails(joint, **SIZE)
+
+
+def test_a_step_sd_moves_rightly_only_with_the_right_odds(monkeypatch):
+    joint = Alone(lambda own: own.move_step("growth", 3), ("growth step", "growth path"))
+    assert_passes(joint, **SIZE)
+    right = selection.propose_step_sd
+
+    def wrong(*given, inclusion, **slab):
+        return right(*given, inclusion=1.3 * inclusion, **slab)
+
+    monkeypatch.setattr(selection, "propose_step_sd", wrong)
+    assert_fails(joint, **SIZE)
+
+
+def test_a_blurred_volatility_is_redrawn_rightly_only_given_its_true_blur(monkeypatch):
+    joint = Alone(lambda own: own.move_volatility("gap", 2), ("gap path", "gap step", "gap"))
+    assert_passes(joint, **SIZE)
+    right = collapsed._blur
+    monkeypatch.setattr(collapsed, "_blur", lambda *given: right(*given[:-1], 0 * given[-1]))
+    assert_fails(joint, **SIZE)
+
+
+def test_an_amplitude_moves_rightly_only_with_a_standard_walk(monkeypatch):
+    joint = Alone(lambda own: own.move_amplitude("temporary", 2), ("temporary path", "temporary"))
+    assert_passes(joint, **SIZE)
+    right = collapsed._standard_walk
+    monkeypatch.setattr(collapsed, "_standard_walk", lambda *a: right(*a[:-1], 3 * a[-1]))
     assert_fails(joint, **SIZE)

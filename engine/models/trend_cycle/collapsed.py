@@ -124,7 +124,10 @@ def _is_far(inputs: Any, name: str, path: Entry) -> Entry:
 
 @formula
 def _unless_far(inputs: Any, state: Any, name: str, new: Any) -> dict[str, Entry]:
-    """These moves neither enter nor leave the far region; `draw_volatility` does both."""
+    """These moves neither enter nor leave the far region; `draw_volatility` does both.
+
+    A chain that is there began its moves outside their support, so its `new` may be NaN.
+    """
     far = _is_far(inputs, name, state[f"{name}.path"])
     kept = {f"{name}.{part}": where(far, state[f"{name}.{part}"][t], new[part][t]) for part in new}
     return kept | {f"{name}.shock_sd": exp(kept[f"{name}.path"])}

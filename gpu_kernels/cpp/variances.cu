@@ -1,6 +1,22 @@
 // Metropolis moves on a regression's drift variances and its shock's, with the coefficients
 // integrated out. variances.py explains the proposals. The leader makes and judges them, and
 // writes each into the outputs, from which the team's filter reads it.
+
+// The filter asks for its step and noise sizes by date, and these outputs have just one row.
+template <class Row>
+struct AtEveryDate {
+    static constexpr bool given = true;
+    const Row& row;
+    METHOD real operator()(int, int i) const { return row(0, i); }
+    METHOD void put(real value, int i = 0) const { row.put(value, 0, i); }
+};
+struct Steady : Args {
+    AtEveryDate<decltype(Args::drift_scale)> drift_scale;
+    AtEveryDate<decltype(Args::noise_sd)> noise_sd;
+    METHOD Steady(const Launch& launch, long long chain, real** room = nullptr)
+        : Args(launch, chain, room), drift_scale{Args::drift_scale}, noise_sd{Args::noise_sd} {}
+};
+#define Args Steady
 #include "drifting.h"
 
 static_assert(N == 1 && J == D + 1, "one regression has its drifts' variances and its shock's");
@@ -11,10 +27,14 @@ constexpr double STEP = 0.4;
 
 // Two uniforms and a normal, from past the positions of the gammas.
 struct Variates {
-    real uniforms[2], normals[4];
+    real uniforms[2], normals[2];
     METHOD Variates(const Random& random, int number) {
+        word bits[4];
+        real logs[1];
         random.uniforms<1>(J * GAMMA_POSITIONS + 2 * number, uniforms);
-        random.normal_fours<1>(J * GAMMA_POSITIONS + 2 * number + 1, normals);
+        random.words<1>(J * GAMMA_POSITIONS + 2 * number + 1, bits);
+        Random::to_logs<1>(bits, logs);
+        Random::to_normals<1>(bits, logs, normals);
     }
 };
 
@@ -53,7 +73,7 @@ DEVICE void exchange(const Args& args, const Variates& variates, bool swaps, con
 DEVICE void write_system(const Args& args, const real* sd) {
     args.noise_sd.put(sd[D]);
     GPU_UNROLL_BY(1) for (int i = 0; i < M; ++i) {
-        args.drift_scale.put(i < D ? sd[i] : splat(0.0), 0, i);
+        args.drift_scale.put(i < D ? sd[i] : splat(0.0), i);
         for (int j = 0; j < M; ++j) args.initial_root.put(args.prior_root(i, j) * (i < D ? splat(1.0) : sd[D]), i, j);
     }
 }

@@ -10,12 +10,10 @@ from .signature import Signature
 
 _VARIATES = Signature("variates.cu", {}, {"values": "dates"})
 _GAMMA = Signature(
-    "gamma.cu",
-    dict.fromkeys(["shape", "other_shape", "squares", "degrees"], "dates"),
-    {"values": "dates"},
+    "gamma.cu", dict.fromkeys(["shape", "squares", "degrees"], "dates"), {"values": "dates"}
 )
 _CATEGORICAL = Signature(
-    "categorical.cu", {"log_weights": "J dates", "allowed": "dates"}, {"indices": "J"}
+    "categorical.cu", {"log_weights": "dates J", "allowed": "dates"}, {"indices": "J"}
 )
 _METROPOLIS = Signature(
     "metropolis.cu", {"log_ratio": "", "counts": "2"}, {"accepted": "", "new_counts": "2"}
@@ -44,25 +42,23 @@ def gamma(chains: Chains, shape: Array) -> Array:
 
 
 @kernel(_GAMMA, "values", random=True)
-def beta(chains: Chains, shape: Array, other_shape: Array) -> Array:
-    """Beta variates. Both shapes: (chain, count)."""
-    shapes = np.stack([shape, other_shape], axis=-1).reshape(chains.count, -1)
-    logs = philox.log_gammas(chains, shapes)
-    return 1 / (1 + np.exp(logs[:, 1::2] - logs[:, ::2]))
-
-
-@kernel(_GAMMA, "values", random=True)
 def inverse_chi(chains: Chains, squares: Array, degrees: Array) -> Array:
     """The roots of squares / chi-square(degrees). Both: (chain, count)."""
     return np.sqrt(squares / (2 * np.exp(philox.log_gammas(chains, degrees / 2))))
 
 
-@kernel(_CATEGORICAL, "indices", random=True)
 def categorical(chains: Chains, log_weights: Array, allowed: Array | None = None) -> Array:
     """(chain, count) indices, as floats, from unnormalised log_weights: (chain, count, choice).
 
     A choice that has a zero in `allowed` (chain, choice) is never drawn, whatever its weight.
     """
+    return _categorical(chains, log_weights.swapaxes(1, 2), allowed)
+
+
+@kernel(_CATEGORICAL, "indices", random=True)
+def _categorical(chains: Chains, log_weights: Array, allowed: Array | None = None) -> Array:
+    """The choices come first, since only a kernel's first axis may vary at run time."""
+    log_weights = log_weights.swapaxes(1, 2)
     if allowed is not None:
         log_weights = np.where(allowed[:, None] > 0, log_weights, -np.inf)
     cumulative = np.exp(log_weights - log_weights.max(axis=2, keepdims=True)).cumsum(axis=2)

@@ -67,11 +67,10 @@ def _unsized(generator: np.random.Generator) -> _Calls:
     yield distributions.uniform, {"count": 7}
     yield distributions.normal, {"count": 13}
     yield distributions.gamma, {"shape": shapes[0]}
-    yield distributions.beta, {"shape": shapes[0], "other_shape": shapes[1]}
     judged = {"log_ratio": np.array([0.1, -0.3, -2, -np.inf, np.nan]), "counts": shapes[0, :, :2]}
     yield distributions.metropolis, judged
     yield distributions.inverse_chi, {"squares": shapes[0], "degrees": 1 + shapes[1]}
-    weights = {"log_weights": generator.normal(size=(_CHAINS, 1, 9))}
+    weights = {"log_weights": generator.normal(size=(_CHAINS, 3, 9))}
     yield distributions.categorical, weights
     yield distributions.categorical, {**weights, "allowed": 1.0 * (shapes[0] > 1)}
     blocks = {"moved": 1.0 * (generator.normal(size=(_CHAINS, _DATES, 4)) > 0)}

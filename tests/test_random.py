@@ -7,6 +7,7 @@ from manychain.gpu_kernels import distributions
 from manychain.gpu_kernels.chains import Chains, streams
 from manychain.gpu_kernels.philox import philox
 from manychain.gpu_kernels.selection import open_engine
+from manychain.gpu_kernels.switches import draw_probabilities
 
 SCALE = np.array([[2.0, 0.5, 0.2, 0], [0.5, 1.0, -0.3, 0], [0.2, -0.3, 0.7, 0.1], [0, 0, 0.1, 3.0]])
 
@@ -79,8 +80,9 @@ def test_gamma(engine, shape):
 
 @pytest.mark.parametrize("shapes", [(0.3, 0.6), (2.0, 30.0)])
 def test_beta(engine, shapes):
-    first, second = (np.full((1, 300), shape) for shape in shapes)
-    draws = call(make_chains(engine, 100), distributions.beta, shape=first, other_shape=second)
+    """With no date after the first, a block's probability of a move has its prior."""
+    prior = {"moved": np.zeros((1, 1, 4)), "shapes": np.full((1, 4, 2), shapes)}
+    draws = call(make_chains(engine, 7500), draw_probabilities, **prior)
     assert_follows(draws, stats.beta(*shapes))
 
 

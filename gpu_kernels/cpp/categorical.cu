@@ -10,7 +10,7 @@ DEVICE void run(const Args& args, Workspace&, Tape tape) {
     for (int i = 0; i < J; ++i) {
         real peak = -infinity(), total = splat(0.0), index = splat(0.0), uniforms[2];
         for (int j = 0; j < args.dates; ++j) {
-            const real own = args.log_weights(i, j);
+            const real own = args.log_weights(j, i);
             peak = maximum(peak, tape[j] = args.allowed.given ? select(args.allowed(j) > 0.0, own, -infinity()) : own);
         }
         for (int j = 0; j < args.dates; ++j) tape[j] = total += exp(tape[j] - peak);

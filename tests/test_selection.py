@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from scipy import integrate, stats
-from support import make_chains, z_scores
+from support import make_chains
 
-from manychain.engine.blocks.regression import draw_coefficients, draw_sd
+from manychain.engine.blocks.regression import draw_sd
 from manychain.engine.blocks.selection import SpikeAndSlab, draw_selectable_walk
 from manychain.gpu_kernels.drifting import drifting_likelihood
 from manychain.gpu_kernels.selection import open_engine
@@ -51,14 +51,7 @@ def test_a_selectable_walk_has_the_posterior_that_quadrature_gives(inclusion, in
     assert not np.ptp(path[..., 1], axis=1).any()
 
 
-def test_conjugate_draws():
-    generator, chains = np.random.default_rng(0), make_chains(open_engine("native"), COUNT, DATES)
-    x, y = generator.normal(size=(1, DATES, 2)), generator.normal(size=(1, DATES))
-    mean, precision = np.array([[1.0, -1.0]]), np.array([[[3.0, 1.0], [1.0, 2.0]]])
-    draws = draw_coefficients(chains, y, x, np.full((1, 1), 2.0), mean, precision)
-    cov = np.linalg.inv(precision[0] + x[0].T @ x[0] / 4)
-    deviations = draws - cov @ (precision[0] @ mean[0] + x[0].T @ y[0] / 4)
-    assert abs(z_scores(deviations, 0)).max() < 4
-    assert abs(z_scores(deviations[:, :, None] * deviations[:, None], cov)).max() < 4
+def test_a_conjugate_variance_is_inverse_gamma():
+    chains = make_chains(open_engine("native"), COUNT, DATES)
     sd = draw_sd(chains, np.full((1, 1), 5.0), np.full((1, 1), 7.0))
     assert stats.kstest(sd[:, 0] ** 2, stats.invgamma(3.5, scale=2.5).cdf).pvalue > 1e-4

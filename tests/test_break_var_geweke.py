@@ -40,8 +40,10 @@ class BreakJoint(Joint):
         root = np.linalg.cholesky(stats.invwishart(DEGREES, SCALE).rvs(8 * count, generator))
         coefficients = self.draw_coefficients(generator, root)
         radius = abs(np.linalg.eigvals(coefficients[..., 1:])).max(axis=1)
-        kept = np.flatnonzero((radius < 1) | (self.model.stability == "none"))[: 2 * count]
-        pairs = kept.reshape(count, 2)
+        # Each regime has its own half of the candidates.
+        free = {"none": [True, True], "last": [True, False], "path": [False, False]}
+        allowed = (radius < 1).reshape(-1, 2) | free[self.model.stability]
+        pairs = np.column_stack([2 * np.flatnonzero(allowed[:, r])[:count] + r for r in range(2)])
         split = generator.integers(self.least, np.resize(self.lengths, count) - self.least + 1)
         return {"split": 1.0 * split, "B": coefficients[pairs], "root": root[pairs]}
 
@@ -125,12 +127,13 @@ class HoledJoint(BreakJoint):
 JOINTS = {
     "conjugate": BreakJoint(),
     "unrestricted": BreakJoint(stability="none"),
+    "last": BreakJoint(stability="last"),
     "independent": IndependentJoint(),
     "holes": HoledJoint(),
 }
 
 
-@pytest.mark.parametrize("name", ["conjugate", "independent", "holes"])
+@pytest.mark.parametrize("name", ["conjugate", "last", "independent", "holes"])
 def test_the_sweep_keeps_the_joint_distribution(name):
     assert_passes(JOINTS[name], **(LONGER if name == "conjugate" else OPTIONS))
 
@@ -153,6 +156,13 @@ def test_a_break_one_date_late_is_caught(monkeypatch):
         break_var, "break_likelihood", lambda *given: np.roll(right(*given), 1, axis=1)
     )
     assert_fails(BreakJoint(), **OPTIONS)
+
+
+def test_a_forgotten_normal_prior_is_caught():
+    joint = IndependentJoint()
+    inputs = joint.fixed_inputs()
+    joint.fixed_inputs = lambda: inputs | {"ridge": 0.0}
+    assert_fails(joint, **OPTIONS)
 
 
 def test_a_forgotten_restriction_is_caught(monkeypatch):

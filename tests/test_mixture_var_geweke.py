@@ -1,10 +1,16 @@
+import functools
+import itertools
+
 import numpy as np
 import pytest
-from geweke import assert_fails, assert_passes
+from geweke import PASSES_BELOW, assert_fails, assert_passes
+from support import make_chains, z_scores
 from test_tvp_var_geweke import DATES, TVPVARJoint
 
 import manychain as mc
 from manychain.engine.blocks import switched_walks, switches, volatility, walk
+from manychain.gpu_kernels.selection import open_engine
+from manychain.gpu_kernels.switch_leap import LEAPS
 
 SIZE = {"chains": 3000, "sweeps": 16}
 
@@ -126,6 +132,64 @@ def test_a_wrong_prior_along_the_ridge_is_caught(monkeypatch):
     degrees = switched_walks._column_degrees
     monkeypatch.setattr(switched_walks, "_column_degrees", lambda *given: degrees(*given) + 2)
     assert_fails(MixtureJoint(1), **SIZE)
+
+
+def from_the_joint(joint, count):
+    """Chains at their first sweep, their inputs and their state."""
+    generator = np.random.default_rng(0)
+    state = joint.draw_state(generator, count)
+    inputs = {name: np.array([v] * count, float) for name, v in joint.fixed_inputs().items()}
+    chains = make_chains(open_engine("native"), count, np.resize(joint.lengths, count))
+    chains.begin(1)
+    return chains, inputs | joint.draw_data(generator, state), state
+
+
+@pytest.mark.parametrize("fault", [None, "prior", "blind leap", "blind stretch"])
+def test_the_coefficients_collapsed_moves_alone_keep_the_joint_distribution(fault):
+    """The Gibbs steps of a whole sweep can hide a fault in them."""
+    joint = MixtureJoint(1)
+    joint.walks["B"] = ("Q", 2, 0.2, 1.0)
+    chains, inputs, state = from_the_joint(joint, 6000)
+    given = {"y": inputs["y"], "x": inputs["x"], "noise_root": joint.model._impact(chains, state)}
+    leap, stretch = (
+        given | {"y": np.nan * given["y"]} if fault == f"blind {move}" else given
+        for move in ("leap", "stretch")
+    )
+    inputs["B.degrees"] += fault == "prior"
+    block, indicators = (
+        switched_walks.BlockWalk(chains, inputs, "B"),
+        switches.Switches(chains, inputs, "B"),
+    )
+
+    def statistics(moved, probability, drift):
+        fit = np.arcsinh(block.log_likelihood(moved, drift, **given))
+        return np.column_stack([fit, probability, moved.sum(axis=1), np.log(drift[:, 0, 0])])
+
+    moved, probability, drift = first = *indicators.current(state), state["Q"]
+    for _ in range(6):
+        density = functools.partial(block.log_likelihood, drift=drift, **leap)
+        moved, probability, _ = indicators.leap(moved, probability, density)
+        reached = block.log_likelihood(moved, drift, **stretch)
+        drift = block._stretch(block._system(moved, drift) | stretch, reached)
+    score = abs(z_scores(statistics(moved, probability, drift) - statistics(*first), 0)).max()
+    assert (score > PASSES_BELOW) == bool(fault)
+
+
+@pytest.mark.parametrize("spoiled", range(1 + LEAPS + switched_walks._STRETCHES))
+def test_any_likelihood_that_is_not_a_number_fails_its_chain(monkeypatch, spoiled):
+    """A NaN ratio is taken, so a later move must not be able to cover it up."""
+    likelihood, calls = switched_walks.drifting_likelihood, itertools.count()
+
+    def once_nan(chains, **system):
+        found = likelihood(chains, **system)
+        if next(calls) == spoiled:
+            found[0] = np.nan
+        return found
+
+    monkeypatch.setattr(switched_walks, "drifting_likelihood", once_nan)
+    joint = MixtureJoint(1)
+    new = joint.model.sweep(*from_the_joint(joint, 2))
+    assert np.isfinite(new["Q"]).all(axis=(1, 2)).tolist() == [False, True]
 
 
 def test_indicators_that_ignore_the_data_are_caught(monkeypatch):

@@ -32,6 +32,14 @@ def test_repeated_sweeps_are_bit_for_bit_those_made_in_python(kind, monkeypatch)
     assert repeated.sample_stats.identical(plain.sample_stats)
 
 
+@pytest.mark.parametrize("kind", [mc.BreakVAR, mc.MixtureVAR])
+def test_a_repeated_sweep_runs_no_python(kind, monkeypatch):
+    steps, add = [], Recording.add
+    monkeypatch.setattr(Recording, "add", lambda *a: steps.append(a[1]) or add(*a))
+    quick(*complete_example(kind), burn=8)
+    assert steps == []
+
+
 @pytest.mark.parametrize("kind", MOST_LAUNCHES)
 def test_a_sweep_takes_few_launches(kind):
     with device_double.install() as engine:

@@ -1,7 +1,6 @@
 """Random walks that move only at some dates: block by block, or several walks all together."""
 
 import functools
-import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -10,10 +9,12 @@ import numpy as np
 from ...gpu_kernels.chains import Chains
 from ...gpu_kernels.distributions import step_covariance_root, uniform
 from ...gpu_kernels.drifting import drifting_likelihood, smooth_innovations
+from ...gpu_kernels.formula import formula
 from ...gpu_kernels.kernel import Array
 from ...gpu_kernels.switch_flip import flip_switches
 from ...gpu_kernels.switch_leap import LEAPS, leap_switches
 from ...gpu_kernels.switch_scan import scan_switches
+from ...gpu_kernels.terms import Entry, exp, log, t, total
 from ..model import Arrays
 from .metropolis import accept
 from .switches import Switches
@@ -68,28 +69,17 @@ class BlockWalk:
         Under few degrees of freedom that column carries most of the prior's heavy tail, in which
         Gibbs steps alone linger for a thousand sweeps. Its r (see `switch_leap`) is one element's.
         """
-        chains, xp, drift = self.chains, self.chains.xp, system["drift_root"]
-        walk = Walk(chains, self.inputs, self.name)
-        widths = chains.constant(_WIDEST_STRETCH * np.eye(1, drift.shape[1]))
-
-        def stretched(root: Array, u: Array) -> Array:
-            return root * xp.exp((2.0 * u[:, None] - 1.0) * widths)
-
-        def add_prior(likelihood: Array, root: Array, scale_root: Array, degrees: Array) -> Array:
-            r = (scale_root[:, 0, 0] / root[:, 0, 0]) ** 2
-            return likelihood + (degrees[:, 0] * xp.log(r) - r) / 2
-
-        degrees = chains.once(f"{self.name} r", lambda _: _column_degrees(walk), walk.prior("mean"))
-        given = walk.prior("scale_root"), degrees
-        current = chains.compute(add_prior, likelihood, drift, *given)
+        chains, drift = self.chains, system["drift_root"]
+        prior = Walk(chains, self.inputs, self.name).prior
         for _ in range(_STRETCHES):
-            proposal = chains.compute(stretched, drift, uniform(chains, 1))
-            likelihood = drifting_likelihood(chains, **system | {"drift_root": proposal})
-            proposed = chains.compute(add_prior, likelihood, proposal, *given)
-            log_ratio = chains.compute(operator.sub, proposed, current)
+            proposal = _stretched(chains, drift, uniform(chains, 1))
+            proposed = drifting_likelihood(chains, **system | {"drift_root": proposal})
+            log_ratio, proposal = _judge_stretch(
+                chains, proposal, proposed, drift, likelihood, prior("scale_root"), prior("degrees")
+            )
             taken = accept(chains, f"{self.name} drift", log_ratio)
             drift = chains.choose(taken, proposal, drift)
-            current = chains.choose(taken, proposed, current)
+            likelihood = chains.choose(taken, proposed, likelihood)
         return drift
 
     def _system(self, moved: Array, drift: Array) -> Arrays:
@@ -98,7 +88,7 @@ class BlockWalk:
             "initial_mean": prior("mean"),
             "initial_root": prior("root"),
             "drift_root": drift,
-            "drift_scale": self.chains.compute(operator.matmul, moved, prior("membership")),
+            "drift_scale": _by_state(self.chains, moved, prior("membership")),
         }
 
 
@@ -138,7 +128,7 @@ class JointWalks:
             ]
             moved, probability, drifts = self._leap(moved, probability, drifts, joint)
         elif chains.every(_SWEEPS_PER_SCAN):
-            system = {"drift_root": self._root(drifts), "moved": moved[:, :, 0], **joint}
+            system = {"drift_root": self._diagonal(*drifts), "moved": moved[:, :, 0], **joint}
             moved = scan_switches(chains, probability=probability[:, 0], **system)[:, :, None]
         return moved, drifts
 
@@ -152,9 +142,7 @@ class JointWalks:
     def draw_drift(self, name: str, path: Array, moved: Array) -> Array:
         """Only the dates that moved count as steps."""
         prior = Walk(self._chains, self.switches.inputs, name).prior
-        degrees = self._chains.compute(
-            lambda degrees, moved: degrees + moved.sum(axis=(1, 2)), prior("degrees"), moved
-        )
+        degrees = _add_moves(self._chains, prior("degrees"), moved)
         return step_covariance_root(self._chains, path, prior("scale"), degrees)
 
     def _given(self, walk: Walk, moved: Array) -> Arrays:
@@ -174,7 +162,7 @@ class JointWalks:
             moved=moved[:, :, 0],
             probability=probability[:, 0],
             shapes=self.switches.shapes[:, 0],
-            drift_root=self._root(drifts),
+            drift_root=self._diagonal(*drifts),
             scale_root=self._prior("scale_root", self._diagonal),
             degrees=self._prior(
                 "degrees", lambda *_: self._joined(*map(_column_degrees, self._walks))
@@ -182,7 +170,7 @@ class JointWalks:
             **joint,
         )
         chains.tally(f"{name} probability", accepted, LEAPS)
-        drifts = [root[:, own, own] for own in _places(drifts)]
+        drifts = [root[:, own, own] for own in _places([drift.shape[1] for drift in drifts])]
         return moved[:, :, None], probability[:, None], drifts
 
     def _prior(self, part: str, join: Callable[..., Array]) -> Array:
@@ -190,22 +178,54 @@ class JointWalks:
         parts = [walk.prior(part) for walk in self._walks]
         return self._chains.once(f"{self.switches.name} {part}", lambda _: join(*parts), parts[0])
 
-    def _root(self, drifts: Sequence[Array]) -> Array:
-        return self._chains.compute(self._diagonal, *drifts) if len(drifts) > 1 else drifts[0]
-
     def _joined(self, *vectors: Array) -> Array:
         return self._chains.xp.concatenate(vectors, axis=1)
 
     def _diagonal(self, *blocks: Array) -> Array:
-        chains, places = self._chains, _places(blocks)
-        matrix = chains.xp.zeros((chains.count, places[-1].stop, places[-1].stop))
-        for own, block in zip(places, blocks, strict=True):
-            matrix[:, own, own] = block
-        return matrix
+        return _block_diagonal(self._chains, *blocks) if len(blocks) > 1 else blocks[0]
 
 
-def _places(blocks: Sequence[Array]) -> list[slice]:
-    ends = np.cumsum([block.shape[1] for block in blocks]).tolist()
+@formula
+def _stretched(root: Entry, u: Entry) -> list[Entry]:
+    factor = exp(_WIDEST_STRETCH * (2.0 * u[0] - 1.0))
+    return [[factor * first, *rest] for first, *rest in root]
+
+
+@formula
+def _judge_stretch(
+    proposal: Entry, proposed: Entry, root: Entry, current: Entry, scale_root: Entry, degrees: Entry
+) -> tuple[Entry, Entry]:
+    """The log ratio, and the root to keep, which fails the chain if a likelihood was NaN."""
+    new, old = ((scale_root[0][0] / each[0][0]) ** 2 for each in (proposal, root))
+    log_ratio = proposed - current + ((degrees + (1 - len(root))) * log(new / old) - new + old) / 2
+    return log_ratio, [[first + 0.0 * log_ratio, *rest] for first, *rest in proposal]
+
+
+@formula
+def _by_state(moved: Entry, membership: Entry) -> list[Entry]:
+    return [
+        sum(block * share for block, share in zip(moved[t], shares, strict=True))
+        for shares in zip(*membership, strict=True)
+    ]
+
+
+@formula
+def _add_moves(degrees: Entry, moved: Entry) -> Entry:
+    return degrees + total(moved[t][0])
+
+
+@formula
+def _block_diagonal(*blocks: Entry) -> list[Entry]:
+    places = _places([len(block) for block in blocks])
+    return [
+        [0.0] * own.start + row + [0.0] * (places[-1].stop - own.stop)
+        for own, block in zip(places, blocks, strict=True)
+        for row in block
+    ]
+
+
+def _places(sizes: Sequence[int]) -> list[slice]:
+    ends = np.cumsum(sizes).tolist()
     return [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
 
 

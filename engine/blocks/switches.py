@@ -1,6 +1,5 @@
 """Indicators of the dates at which blocks of a walk move, whose probabilities have Beta priors."""
 
-import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -9,9 +8,11 @@ from numpy.typing import ArrayLike
 
 from ...gpu_kernels.chains import Chains
 from ...gpu_kernels.distributions import uniform
+from ...gpu_kernels.formula import formula
 from ...gpu_kernels.kernel import Array
 from ...gpu_kernels.switch_leap import LEAPS
 from ...gpu_kernels.switches import draw_probabilities, propose_switches
+from ...gpu_kernels.terms import Entry
 from ..model import Arrays
 from .metropolis import accept
 
@@ -61,17 +62,20 @@ class Switches:
         """Reversible Metropolis moves on the probabilities, which take the indicators along.
 
         `log_density` gives (chain,) for some indicators, without their prior; its value at the new
-        ones is the third result.
+        ones is the third result, which is NaN if any on the way was.
         """
         chains, density = self.chains, log_density(moved)
         for _ in range(LEAPS):
             new_moved, proposal = propose_switches(chains, moved, self.shapes, probability)
-            proposed = log_density(new_moved)
-            log_ratio = chains.compute(operator.sub, proposed, density)
+            log_ratio, proposed = _judge(chains, log_density(new_moved), density)
             taken = accept(chains, f"{self.name} probability", log_ratio)
             moved = chains.choose(taken, new_moved, moved)
             probability = chains.choose(taken, proposal, probability)
             density = chains.choose(taken, proposed, density)
-        # A density that is not a number must fail the chain.
-        moved = chains.compute(lambda m, d: m + 0.0 * d[:, None, None], moved, density)
         return moved, probability, density
+
+
+@formula
+def _judge(proposed: Entry, current: Entry) -> tuple[Entry, Entry]:
+    """The log ratio, and the density to keep, from which a later move cannot clear a NaN."""
+    return proposed - current, proposed + 0.0 * current

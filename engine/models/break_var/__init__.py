@@ -5,7 +5,6 @@ coefficients `B` and the Cholesky `root` of the residual covariance.
 """
 
 import math
-import operator
 from collections.abc import Callable, Mapping
 from typing import ClassVar, Literal, Self
 
@@ -16,7 +15,9 @@ from ....gpu_kernels.breaks import break_likelihood, draw_regimes
 from ....gpu_kernels.chains import Chains
 from ....gpu_kernels.distributions import uniform
 from ....gpu_kernels.engine import NumpyEngine
+from ....gpu_kernels.formula import formula
 from ....gpu_kernels.kernel import Array
+from ....gpu_kernels.terms import Entry, log, where
 from ....gpu_kernels.var import is_stable
 from ....storage.datasets import us_quarterly
 from ....storage.dates import PERIODS_PER_YEAR, frequency
@@ -33,6 +34,7 @@ from .prior import check_regimes, flat_moments, minnesota_moments
 from .splits import break_inputs, draw_split, evidence
 
 REGIMES = ("before", "after")
+_STABLE_REGIMES = {"none": (), "last": (1,), "path": (0, 1)}
 
 
 class BreakVAR(VAR):
@@ -85,21 +87,23 @@ class BreakVAR(VAR):
             root, proposal, ratios = draw_regimes(
                 chains, stepwise=chains.constant(stepwise), **now, **given
             )
-            return root, proposal, self._restrict(chains, proposal, ratios)
+            restricted = _STABLE_REGIMES[self.stability]
+            stable = is_stable(chains, proposal[..., 1:]) if restricted else None
+            return root, proposal, *_log_ratios(chains, ratios, stable, restricted)
 
-        # A leap: the date with both regimes integrated out, and then the regimes given it.
+        # A leap: the date with both regimes integrated out, and then the regimes given it. Its
+        # roots need not be kept, since the next step draws them afresh.
         weights = inputs["evidence"] if "evidence" in inputs else evidence(chains, inputs, y, x)
         split = draw_split(chains, inputs, weights)
-        _, proposal, ratios = propose(split, state["B"], stepwise=False)
-        taken = accept(chains, "leap", chains.compute(operator.add, ratios[:, 0], ratios[:, 1]))
+        _, proposal, _, of_both = propose(split, state["B"], stepwise=False)
+        taken = accept(chains, "leap", of_both)
         split = chains.choose(taken, split, state["split"])
         coefficients = chains.choose(taken, proposal, state["B"])
 
         # The paper's three steps, which still move where few leaps are stationary.
-        root, proposal, ratios = propose(split, coefficients, stepwise=True)
-        each = [accept(chains, "coefficients", ratios[:, regime]) for regime in range(2)]
-        taken = chains.compute(lambda *flags: xp.stack(flags, axis=1)[:, :, None, None], *each)
-        coefficients = chains.compute(xp.where, taken, proposal, coefficients)
+        root, proposal, ratios, _ = propose(split, coefficients, stepwise=True)
+        each = [accept(chains, "coefficients", ratio) for ratio in ratios]
+        coefficients = _choose_by_regime(chains, proposal, coefficients, *each)
         split = draw_split(chains, inputs, break_likelihood(chains, y, x, coefficients, root))
 
         def reduced_form() -> tuple[Array, Array, Array]:
@@ -108,15 +112,6 @@ class BreakVAR(VAR):
             return path[..., 0], path[..., 1:], roots
 
         return {"split": split, "B": coefficients, "root": root} | holes.draw(reduced_form)
-
-    def _restrict(self, chains: Chains, proposal: Array, log_ratios: Array) -> Array:
-        """(chain, regime): minus infinity where the prior rules a proposal out."""
-        if self.stability == "none":
-            return log_ratios
-        stable = is_stable(chains, proposal[..., 1:])
-        if self.stability == "last":
-            stable = chains.compute(chains.xp.maximum, stable, chains.constant([1, 0]))
-        return chains.compute(lambda ratios, s: ratios + chains.xp.log(s), log_ratios, stable)
 
     def start(self, chains: Chains, inputs: Arrays) -> Arrays:
         """A break from its prior, and a stationary AR(1) about its mean for each series."""
@@ -189,6 +184,24 @@ class BreakVAR(VAR):
         data = us_quarterly(["growth=GDPC1:dlog400", "UNRATE"], start="1981Q1", end="1986Q4")
         data.iloc[6, 0] = np.nan
         return [(cls(lags=1), data)]
+
+
+@formula
+def _log_ratios(ratios: Entry, stable: Entry, restricted: tuple[int, ...]) -> tuple[Entry, Entry]:
+    """Each regime's, and their sum; minus infinity where the prior rules a proposal out."""
+    each = tuple(ratios[r] + (log(stable[r]) if r in restricted else 0.0) for r in range(2))
+    return each, each[0] + each[1]
+
+
+@formula
+def _choose_by_regime(proposal: Entry, current: Entry, *taken: Entry) -> list[Entry]:
+    return [
+        [
+            [where(flag, *pair) for pair in zip(*rows, strict=True)]
+            for rows in zip(*own, strict=True)
+        ]
+        for flag, *own in zip(taken, proposal, current, strict=True)
+    ]
 
 
 def _systems(draws: Draws, dates: np.ndarray) -> System:

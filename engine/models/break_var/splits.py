@@ -1,7 +1,5 @@
 """The date of the break. `split` is the position of the second regime's first date."""
 
-import operator
-
 import numpy as np
 
 from ....gpu_kernels.breaks import break_evidence
@@ -26,8 +24,7 @@ def break_inputs(dates: int, least: int, degrees: float, series: int) -> dict[st
 
 def evidence(chains: Chains, inputs: Arrays, y: Array, x: Array) -> Array:
     """(chain, date): a break's log likelihood, with both regimes' parameters integrated out."""
-    of_data = break_evidence(chains, y, x, inputs["moments"], inputs["degrees"])
-    return chains.compute(operator.add, inputs["log_gamma"], of_data)
+    return inputs["log_gamma"] + break_evidence(chains, y, x, inputs["moments"], inputs["degrees"])
 
 
 def draw_split(chains: Chains, inputs: Arrays, log_weights: Array) -> Array:

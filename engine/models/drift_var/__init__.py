@@ -15,7 +15,9 @@ from ....gpu_kernels.chains import Chains
 from ....gpu_kernels.dense import cholesky, solve_lower
 from ....gpu_kernels.distributions import inverse_wishart_root, normal
 from ....gpu_kernels.drifting import smooth_drifting
+from ....gpu_kernels.formula import formula
 from ....gpu_kernels.kernel import Array
+from ....gpu_kernels.terms import LENGTH, Entry, t, total
 from ....gpu_kernels.var import recursive_root
 from ....storage.datasets import us_quarterly
 from ....storage.dates import parse_date
@@ -94,8 +96,8 @@ class DriftVAR(CentredVAR):
             noise_root=root[:, None],
         )
 
-        root = _draw_root(chains, inputs, residuals)
-        drift_sd = _draw_drift_sd(chains, inputs, path)
+        root = inverse_wishart_root(chains, *_covariance_posterior(chains, inputs, residuals))
+        drift_sd = draw_sd(chains, *_drift_posterior(chains, inputs, path))
 
         def reduced_form() -> tuple[Array, Array, Array]:
             fixed, slopes = self._split(path.reshape(*y.shape, -1))
@@ -234,19 +236,15 @@ class DriftVAR(CentredVAR):
         return [(cls(lags=1, trend=True, stability="path"), data)]
 
 
-def _draw_root(chains: Chains, inputs: Arrays, residuals: Array) -> Array:
-    scale = chains.compute(
-        lambda scale, e: scale + e.swapaxes(1, 2) @ e, inputs["covariance.scale"], residuals
-    )
-    degrees = chains.once("covariance", lambda d: d + chains.length, inputs["covariance.degrees"])
-    return inverse_wishart_root(chains, scale, degrees)
+@formula
+def _covariance_posterior(inputs: Entry, residuals: Entry) -> tuple[Entry, Entry]:
+    e, scale = list(enumerate(residuals[t])), inputs["covariance.scale"]
+    sums = [[total(own * other) + scale[i][j] for j, other in e] for i, own in e]
+    return sums, inputs["covariance.degrees"] + LENGTH
 
 
-def _draw_drift_sd(chains: Chains, inputs: Arrays, path: Array) -> Array:
-    def add_squares(squares: Array, path: Array) -> Array:
-        steps = path[:, 1:] - path[:, :-1]
-        steps *= steps
-        return squares + (1.0 * chains.inside(path.shape[1])[:, None, 1:] @ steps)[:, 0]
-
-    count = chains.once("drift", lambda d: d + chains.length[:, None] - 1, inputs["drift.degrees"])
-    return draw_sd(chains, chains.compute(add_squares, inputs["drift.squares"], path), count)
+@formula
+def _drift_posterior(inputs: Entry, path: Entry) -> tuple[Entry, Entry]:
+    pairs = zip(path[t], path[t - 1], inputs["drift.squares"], strict=True)
+    sums = [total((now - before) ** 2) + prior for now, before, prior in pairs]
+    return sums, [degrees + (LENGTH - 1.0) for degrees in inputs["drift.degrees"]]

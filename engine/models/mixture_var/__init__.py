@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ....gpu_kernels.chains import Chains
+from ....gpu_kernels.formula import formula
 from ....gpu_kernels.kernel import Array
+from ....gpu_kernels.terms import Entry, t
 from ....gpu_kernels.var import impact_matrices
 from ....storage.datasets import us_quarterly
 from ....storage.errors import InputError
@@ -161,11 +163,19 @@ def _switched(inputs: Arrays) -> list[str]:
     return [name for name in ("B", "a", "h") if f"{name}.shapes" in inputs]
 
 
+@formula
+def _design(residuals: Entry) -> list[Entry]:
+    """A relation's regressor is the earlier residual, in the equation of the later one."""
+    e = residuals[t]
+    pairs = [(later, earlier) for later in range(len(e)) for earlier in range(later)]
+    return [[e[j] if i == row else 0.0 for i, j in pairs] for row in range(len(e))]
+
+
 def _draw_relations(
     chains: Chains, inputs: Arrays, state: Arrays, residuals: Array, shock_sd: Array
 ) -> tuple[Array, Arrays]:
     """The shocks, and the state of the regressions of each residual on those before it."""
-    count, dates, series = residuals.shape
+    series = residuals.shape[2]
     if series == 1:
         return residuals, {}
     rows = range(1, series)
@@ -177,15 +187,10 @@ def _draw_relations(
         }
         for row in rows
     }
-    # A relation's regressor is the earlier residual, in the equation of the later one.
-    later, earlier = (np.eye(series)[:, each] for each in np.tril_indices(series, -1))
-    places = chains.constant((earlier[:, None] * later).reshape(series, -1))
-    design = chains.compute(chains.xp.matmul, residuals, places).reshape(count, dates, series, -1)
-
     relations = JointWalks(Switches(chains, inputs, "a"), regressions)
     drifts = [state[f"S{row}"] for row in rows]
     moved, moved_drifts = relations.loosen(
-        state, drifts, y=residuals, design=design, noise_sd=shock_sd
+        state, drifts, y=residuals, design=_design(chains, residuals), noise_sd=shock_sd
     )
     new, shocks = relations.switches.finish(moved), [residuals[:, :, :1]]
     for row, (path, shock) in zip(rows, relations.draw_paths(moved, moved_drifts), strict=True):

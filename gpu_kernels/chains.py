@@ -71,12 +71,28 @@ class Chains:
 
     def compute(self, function: Callable[..., Array], *arrays: Array) -> Array:
         """function(*arrays), as a step that a `Replay` can repeat. It gives a new array or None."""
-        result = function(*arrays)
-        if self.recording and result is None:
-            self.recording.add(lambda: function(*arrays), arrays, [])
-        elif self.recording:
-            self.recording.add(lambda: np.copyto(result, function(*arrays)), arrays, [result])
+        if not self.recording:
+            return function(*arrays)
+        block = self.block
+
+        def again() -> Array:
+            # Repeated launches do not count their blocks, and the function may take the next.
+            self.block = block
+            return function(*arrays)
+
+        result = self._unrecorded(again)
+        if result is None:
+            self.recording.add(again, arrays, [])
+        else:
+            self.recording.add(lambda: np.copyto(result, again()), arrays, [result])
         return result
+
+    def _unrecorded(self, function: Callable[..., Array], *arrays: Array) -> Array:
+        recording, self.recording = self.recording, None
+        try:
+            return function(*arrays)
+        finally:
+            self.recording = recording
 
     def _copier(self, *arrays: Array) -> "Recording | None":
         """The recording, if it can move these arrays without Python."""
@@ -127,14 +143,15 @@ class Chains:
         """function(given) for an input that no sweep changes, computed only once."""
         key = ("once", name)
         if key not in self.cache or self.cache[key][0] is not given:
-            self.cache[key] = given, function(given)
+            self.cache[key] = given, self._unrecorded(function, given)
         return self._lasting(self.cache[key][1])
 
     def side_by_side(self, arrays: Sequence[Array]) -> Array:
         """Joins arrays of (chain, date, few) on their last axis."""
         if len(arrays) == 1:
             return arrays[0]
-        if not (recording := self._copier(*arrays)):
+        # A recorded copy fills a row for each chain, which a shared result lacks.
+        if len(arrays[0]) != self.count or not (recording := self._copier(*arrays)):
             return self.compute(self.engine.side_by_side, *arrays)
         ends = np.cumsum([array.shape[2] for array in arrays])
         joined = recording.empty((*arrays[0].shape[:2], ends[-1]))

@@ -2,7 +2,8 @@
 
 With a few chains that Python costs more than the kernels. A sweep can be repeated if all its work
 is done by primitives and by the methods of `Chains`, and it changes no array in place by other
-means. One that hands on an array made in any other way is found out, and runs in Python every time.
+means. One that hands on an array made in any other way, or a view that mixes the chains, is found
+out, and runs in Python every time.
 """
 
 import collections
@@ -29,7 +30,7 @@ class Recording:
 
     def __init__(self, chains: "Chains", given: Iterable[Array]) -> None:
         self.complete = True
-        self._count, self._sweep = chains.count, chains.sweep
+        self._chains, self._count, self._blocks = chains, chains.count, 0
         self._library = cast("NativeEngine", chains.engine).steps
         self._arrays: dict[int, Array] = {}
         self._launched: set[int] = set()
@@ -41,7 +42,14 @@ class Recording:
         self._arrays |= {id(owner(array)): owner(array) for array in arrays}
 
     def check(self, reads: Iterable[Array]) -> None:
-        self.complete &= all(id(owner(array)) in self._arrays for array in reads)
+        self.complete &= all(id(owner(a)) in self._arrays and self._in_order(a) for a in reads)
+
+    def _in_order(self, array: Array) -> bool:
+        """Whether a view leaves each chain its own row, as taking the chains in turns needs."""
+        whole = owner(array)
+        if self._count == 1 or whole.shape[:1] != (self._count,):
+            return True
+        return (array.shape[:1], array.strides[:1]) == (whole.shape[:1], whole.strides[:1])
 
     def add(
         self, step: Callable[[], object], reads: Iterable[Array], makes: Iterable[Array]
@@ -84,12 +92,13 @@ class Recording:
             raise ValueError(f"an array of shape {source.shape} does not fit {target.shape}")
         given = enumerate([source, target, flags, failed_at])
         arrays = {place: array for place, array in given if array is not None}
-        packed = copy_words(arrays, add, self._sweep).tobytes()
+        packed = copy_words(arrays, add, self._chains.sweep).tobytes()
         self._library.copy(packed)
         self.launched(self._library.copy_entry, packed, arrays, [])
 
     def finish(self, alike: Collection[int]) -> None:
         """Joins launches into stretches. The caller must hold no array that the sweep made."""
+        self._blocks = self._chains.block
         runs = [list(run) for _, run in itertools.groupby(self._noted, lambda s: type(s) is Launch)]
         used = [
             {key for step in run if isinstance(step, Launch) for key, _ in step.owners.values()}
@@ -117,6 +126,8 @@ class Recording:
     def repeat(self, sweep: int) -> None:
         for step in self._steps:
             step(sweep)
+        # Random numbers drawn after the sweep, for its record, must not be the sweep's own.
+        self._chains.block = self._blocks
 
 
 def _of_any_sweep(step: Callable[[], object]) -> Callable[[int], object]:
@@ -135,7 +146,6 @@ class Replay:
         self._stage = (False, False)
         # Every recording reads the state from these arrays, and ends by writing it there.
         self._home: State = {}
-        self._last: State | None = None
 
     def __call__(self, state: State) -> State:
         chains = self._chains
@@ -146,19 +156,31 @@ class Replay:
         if (found := self._recordings[branches]) is None:
             return chains.engine.end_sweep(self._sweep(state), self._failed_at, chains.sweep)
         self._at_home(state)
-        recording, self._last = found
+        recording, new = found
         recording.repeat(chains.sweep)
-        return self._last
+        return dict(new)
 
     def _at_home(self, state: State) -> State:
-        if state is self._last:
-            return dict(state)
-        for name, array in {name: array.copy() for name, array in state.items()}.items():
-            np.copyto(self._home.setdefault(name, array), array)
-        return {name: self._home[name] for name in state}
+        home = self._home
+        # Copied first, since one may lie in the home of another.
+        away = {name: array.copy() for name, array in state.items() if array is not home.get(name)}
+        for name, array in away.items():
+            np.copyto(self._home_of(name, array), array)
+        return {name: home[name] for name in state}
+
+    def _home_of(self, name: str, array: Array) -> Array:
+        if name not in self._home:
+            self._home[name] = np.empty((self._chains.count, *array.shape[1:]))
+        home = self._home[name]
+        if (array.dtype, array.shape) != (home.dtype, home.shape):
+            raise ValueError(
+                f"The state's {name} must always be float64 of shape {home.shape}, "
+                f"not {array.dtype} of shape {array.shape}."
+            )
+        return home
 
     def _record(self, state: State) -> State:
-        chains, home = self._chains, self._home
+        chains = self._chains
         given = [*self._inputs.values(), *state.values(), chains.length, self._failed_at]
         chains.recording = recording = Recording(chains, given)
         try:
@@ -169,13 +191,13 @@ class Replay:
         if not (recording.complete and recording.can_copy(*new.values()) and self._apart(new)):
             self._recordings[chains.branches()] = None
             return chains.engine.end_sweep(new, self._failed_at, chains.sweep)
-        self._last = {name: home.setdefault(name, np.empty(new[name].shape)) for name in new}
-        recording.allow(self._last.values())
-        for name, target in self._last.items():
+        homes = {name: self._home_of(name, new[name]) for name in new}
+        recording.allow(homes.values())
+        for name, target in homes.items():
             recording.copy(new.pop(name), target, failed_at=self._failed_at)
         recording.finish(self._alike)
-        self._recordings[chains.branches()] = recording, self._last
-        return self._last
+        self._recordings[chains.branches()] = recording, homes
+        return dict(homes)
 
     def _apart(self, new: State) -> bool:
         """Whether writing one array home cannot spoil another that is yet to be written."""

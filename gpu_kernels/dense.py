@@ -8,9 +8,6 @@ from .signature import Signature
 
 _CHOLESKY = Signature("cholesky.cu", {"matrices": "dates M M"}, {"roots": "dates M M"})
 _SOLVE = Signature("solve.cu", {"root": "M M", "vector": "M"}, {"solution": "M"})
-_CROSS_PRODUCT = Signature(
-    "cross_product.cu", {"columns": "dates M", "noise_sd": "dates"}, {"product": "M M"}
-)
 
 
 def host_cholesky(matrices: Array, singular: bool = False) -> Array:
@@ -51,15 +48,3 @@ def cholesky(chains: Chains, matrix: Array, singular: bool = False) -> Array:
 def solve_lower(chains: Chains, root: Array, vector: Array, transposed: bool = False) -> Array:
     """root^-1 vector, or root'^-1 vector. root: (chain, m, m); vector: (chain, m)."""
     return host_solve(root, vector[..., None], transposed)[..., 0]
-
-
-@kernel(_CROSS_PRODUCT, "product", ragged=True)
-def cross_product(chains: Chains, columns: Array, noise_sd: Array | None = None) -> Array:
-    """X'X for X = columns / noise_sd, over the sample's dates at which no column is missing.
-
-    columns: (chain, date, m); noise_sd: (chain, date).
-    """
-    known = chains.inside(columns.shape[1]) & ~np.isnan(columns).any(axis=2)
-    scaled = columns if noise_sd is None else columns / noise_sd[..., None]
-    rows = np.where(known[..., None], scaled, 0.0)
-    return rows.swapaxes(1, 2) @ rows

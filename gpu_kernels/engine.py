@@ -61,11 +61,11 @@ class Engine:
         return joined
 
     def end_sweep(self, state: Mapping[str, Array], failed_at: Array, sweep: int) -> dict[str, Any]:
-        """The state, settled. A chain whose squares first overflow gets `sweep` in `failed_at`."""
+        """The state, settled. A chain with a square that overflows gets `sweep` in `failed_at`."""
         settled = {name: self.settle(array) for name, array in state.items()}
         if not math.isfinite(sum(np.vdot(array, array) for array in settled.values())):
             rows = (array.reshape(len(array), -1) for array in settled.values())
-            sound = np.isfinite(sum(np.vecdot(row, row) for row in rows))
+            sound = np.all([(abs(row) < 2.0**512).all(axis=1) for row in rows], axis=0)
             failed_at[~sound & (failed_at == 0)] = sweep
         return settled
 

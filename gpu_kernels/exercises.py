@@ -116,7 +116,6 @@ def _sized(generator: np.random.Generator, series: int, regressors: int) -> _Cal
     both = np.stack([cov, singular @ singular.swapaxes(1, 2)], axis=1)
     yield dense.cholesky_each, {"matrices": both, "singular": True}
     yield dense.solve_lower, {"root": full, "vector": draw(states), "transposed": series == 3}
-    yield dense.cross_product, {"columns": draw(_DATES, states), "noise_sd": np.exp(draw(_DATES))}
     wishart = {"scale": cov, "degrees": degrees}
     yield distributions.wishart_root, wishart
     yield distributions.inverse_wishart_root, wishart

@@ -15,8 +15,8 @@ IMPLICIT = {"length": "", "stream": "3", "gamma_tally": "2"}
 class Signature:
     """The arrays of one C++ source, each with its axes after the chain axis.
 
-    An axis is `dates`, which varies at run time, a number, or a capital letter, which becomes a
-    compile-time constant. `products` states that one size is the product of others.
+    An axis is a number, or a capital letter, which becomes a compile-time constant. The first may
+    be `dates`, which varies at run time. `products` states that one size is the product of others.
     """
 
     source: str
@@ -25,6 +25,11 @@ class Signature:
     optional: tuple[str, ...] = ()
     products: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     defaults: Mapping[str, int] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name, axes in self.arrays.items():
+            if DATES in axes.split()[1:]:
+                raise ValueError(f"{self.source}: only the first axis of {name} can be {DATES}")
 
     @property
     def arrays(self) -> dict[str, str]:

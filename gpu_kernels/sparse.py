@@ -65,11 +65,11 @@ def kernels(pattern: Pattern) -> Kernels:
             "shock_loading": loading,
         }
 
-    @kernel(_SPARSE, "states", random=True, ragged=True, SIMULATE=True, **sizes)
+    @kernel(_SPARSE, "states", skips="", random=True, ragged=True, SIMULATE=True, **sizes)
     def draw_states(chains: Chains, /, **system: Array) -> Array:
         return state_space.host_smooth(chains, **dense(system))
 
-    @kernel(_SPARSE, "log_density", random=False, ragged=True, SIMULATE=False, **sizes)
+    @kernel(_SPARSE, "log_density", skips="", random=False, ragged=True, SIMULATE=False, **sizes)
     def log_density(chains: Chains, /, **system: Array) -> Array:
         log_prior = system["numbers"][:, -1]
         likelihood = state_space.host_likelihood(chains, **dense(system))

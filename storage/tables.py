@@ -4,6 +4,7 @@ import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -94,7 +95,7 @@ def read(
 
 
 def _paths(files: object) -> list[Path]:
-    listed = (
+    listed: Sequence[Any] = (
         [files] if isinstance(files, pd.DataFrame) or hasattr(files, "read") else several(files)
     )
     if not all(isinstance(file, str | os.PathLike) for file in listed):

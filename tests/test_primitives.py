@@ -3,7 +3,8 @@ import pytest
 from scipy import special, stats
 from support import call, make_chains
 
-from manychain.gpu_kernels import dense, mixture, var
+from manychain.gpu_kernels import dense, distributions, mixture, var
+from manychain.gpu_kernels.signature import Signature
 
 GRID = np.linspace(-40, 8, 20_001)
 
@@ -86,16 +87,6 @@ def test_triangular_solves(engine, transposed):
     np.testing.assert_allclose((matrix @ found[..., None])[..., 0], vector, atol=1e-9)
 
 
-def test_cross_products_skip_missing_rows_and_dates_past_the_sample(engine):
-    generator = np.random.default_rng(0)
-    columns, sd = generator.normal(size=(2, 6, 4)), generator.uniform(1, 2, (2, 6))
-    columns[0, 1, 2] = np.nan
-    found = call(make_chains(engine, 2, [6, 3]), dense.cross_product, columns=columns, noise_sd=sd)
-    for chain, rows in enumerate([[0, 2, 3, 4, 5], [0, 1, 2]]):
-        scaled = columns[chain, rows] / sd[chain, rows, None]
-        np.testing.assert_allclose(found[chain], scaled.T @ scaled)
-
-
 @pytest.mark.parametrize("radius", [0.3, 0.999999, 1.000001, 40.0])
 def test_stability_is_decided_close_to_the_circle_and_in_any_units(engine, radius):
     slopes = np.random.default_rng(0).normal(size=(6, 20, 3, 6))
@@ -117,5 +108,11 @@ def test_a_call_with_the_wrong_shape_or_type_is_refused(engine):
         dense.solve_lower(chains, root, engine.upload(np.ones((2, 3))))
     with pytest.raises(TypeError, match="vector must be a float64 array"):
         dense.solve_lower(chains, root, engine.upload(np.ones((2, 4))).astype("float32"))
+    path, degrees = engine.upload(np.ones((2, 3, 4))), engine.upload(np.ones(2))
     with pytest.raises(ValueError, match="3 dates for samples of 5"):
-        dense.cross_product(make_chains(engine, 2, 5), engine.upload(np.ones((2, 3, 4))))
+        distributions.step_covariance_root(make_chains(engine, 2, 5), path, root, degrees)
+
+
+def test_a_signature_has_its_dates_first():
+    with pytest.raises(ValueError, match="only the first axis of weights"):
+        Signature("any.cu", {"weights": "J dates"}, {})

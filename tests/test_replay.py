@@ -301,6 +301,15 @@ def test_each_chain_fails_at_the_sweep_at_which_it_does_in_python(value, place):
     assert len(set(failed_at)) > 5
 
 
+def test_values_whose_squares_overflow_only_in_their_sum_fail_no_chain():
+    @formula
+    def large(z):
+        return 1.2e154 + z[t]
+
+    tile = compare(lambda chains, *_: {"z": large(chains, normal(chains, 11))}, TILES[-1])
+    assert not tile.failed_at.any()
+
+
 class Summing(Autoregression):
     """It leaves `total` out of the state whenever it may."""
 

@@ -90,11 +90,11 @@ struct View {
     real* const staged;
     const long long stride;
 
-    // Takes its share of the scratch memory at `room`.
+    // Takes its share of the scratch memory at `room`. A single row serves for every date.
     METHOD View(const Launch& launch, int index, long long first, real** room)
         : launch(launch), index(index), first(first),
           rows(A != DATES ? A : launch.strides[index][1] ? launch.dates : 1), staged(*room),
-          stride(A != DATES || USE == WRITTEN || rows > 1 ? B * C : 0) {
+          stride(A > 1 || (A == DATES && (USE == WRITTEN || rows > 1)) ? B * C : 0) {
         if (!given) return;
         *room += rows * B * C;
         // What all chains share is still there from the first lanes.

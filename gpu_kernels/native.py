@@ -22,7 +22,7 @@ _Pointer, _DATA_FIELD = ctypes.c_size_t, object.__basicsize__
 
 
 class Steps(NamedTuple):
-    """The functions of cpp/host_steps.cu."""
+    """The functions of cpp/host_steps.cpp."""
 
     copy: Callable[[bytes], None]
     copy_entry: int

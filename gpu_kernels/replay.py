@@ -86,7 +86,7 @@ class Recording:
         failed_at: Array | None = None,
         add: bool = False,
     ) -> None:
-        """Makes a copy now, and in each repeat. cpp/host_steps.cu explains the arguments."""
+        """Makes a copy now, and in each repeat. cpp/host_steps.cpp explains the arguments."""
         source = source.reshape((1,) * (target.ndim - source.ndim) + source.shape)
         if np.broadcast_shapes(source.shape, target.shape) != target.shape:
             raise ValueError(f"an array of shape {source.shape} does not fit {target.shape}")

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from .kernel import Array
 from .signature import Signature, Variant, element_strides
 
-STEPS = Variant(Signature("host_steps.cu", {}, {}), frozenset(), (("ARRAYS", 5),))
+STEPS = Variant(Signature("host_steps.cpp", {}, {}), frozenset(), (("ARRAYS", 5),))
 _AT_A_TIME = 8  # the most lanes that a build has
 
 # Makes the steps at an address, given their count and the sweep.

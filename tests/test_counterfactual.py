@@ -89,7 +89,7 @@ def test_signs_leave_other_shocks_and_one_date_changes_nothing(run):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"kind": "variance"}, "variance"),
+        ({"measure": "variance"}, "variance"),
         ({"since": "1950Q1"}, "since=1950Q1 is outside"),
         ({"normalise": "gdp"}, "gdp"),
         ({"normalise": {"policy": "growth"}}, "policy"),

@@ -1,5 +1,6 @@
 """Every CUDA kernel through real NVRTC and under the sanitizers."""
 
+import collections
 import os
 import re
 import subprocess
@@ -14,14 +15,22 @@ from manychain.gpu_kernels import nvrtc
 from manychain.gpu_kernels.exercises import exercises
 from manychain.gpu_kernels.extremes import extremes
 
+ARCHITECTURES = ["sm_75", "sm_80", "sm_90"]
 # Workers share the builds out among themselves in pieces.
-NVRTC_PIECES = 6
+NVRTC_PIECES = 4
 
 
 @pytest.mark.parametrize("piece", range(NVRTC_PIECES))
-@pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90"])
-def test_every_kernel_compiles_with_nvrtc_and_none_spills(architecture, piece):
-    builds = [nvrtc.build(v, architecture) for v in cuda_variants()[piece::NVRTC_PIECES]]
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+@pytest.mark.parametrize("turn", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2))])
+def test_every_kernel_compiles_with_nvrtc_and_none_spills(turn, architecture, piece):
+    """One turn has every variant, and every source for each architecture; three have all pairs."""
+    by_source = collections.defaultdict(list)
+    for variant in cuda_variants():
+        by_source[variant.signature.source].append(variant)
+    first = (ARCHITECTURES.index(architecture) + turn) % 3
+    chosen = [variant for own in by_source.values() for variant in own[first::3] or own[:1]]
+    builds = [nvrtc.build(variant, architecture) for variant in chosen[piece::NVRTC_PIECES]]
     assert all(build.cubin_bytes > 0 and build.occupancy > 0 for build in builds)
     assert {str(b.variant): b.spill_bytes for b in builds if b.spill_bytes} == {}
     # The drifting smoothers keep nothing in local memory either, as a team or with a small state.

@@ -37,9 +37,9 @@ def test_the_comparison_notices_a_difference():
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the flags are for x86")
-def test_the_portable_lanes_of_a_cpu_without_avx_agree_too():
-    flags = [flag.replace("=native", "=x86-64") for flag in compiler.FLAGS]
-    engine = NativeEngine(compiler.Compiler(flags))
+@pytest.mark.parametrize("without", ["-mno-avx", "-mno-avx512f"])
+def test_the_fewer_lanes_of_an_older_cpu_agree_too(without):
+    engine = NativeEngine(compiler.Compiler([*compiler.FLAGS, without]))
     run = checks()["tvp-var example 2"]
     assert disagreement(run(engine), run(NumpyEngine())) < TOLERANCE
 

@@ -31,7 +31,7 @@ def test_a_parent_goes_on_as_the_chain_that_it_would_have_been(short, forked):
 def test_only_parents_pay_for_the_burn_in(monkeypatch):
     sweep, work = Tile.sweep, []
     monkeypatch.setattr(
-        Tile, "sweep", lambda t, burn: [work.append(t.chains.count), sweep(t, burn)]
+        Tile, "sweep", lambda t, *a, **k: [work.append(t.chains.count), sweep(t, *a, **k)]
     )
     quick(Autoregression(), ANY_DATA, chains=100, parents=4, burn=40, draws=1, thin=1)
     rehearsal = 3

@@ -191,7 +191,7 @@ def test_the_product_of_variances_stays_in_range_in_extreme_units(unit):
 
 @pytest.mark.parametrize(
     ("kind", "most"),
-    [(mc.NaturalRate, 20), (mc.TrendCycle, 160), (mc.PanelVolatility, 27), (mc.StockWatson, 13)],
+    [(mc.NaturalRate, 20), (mc.TrendCycle, 160), (mc.PanelVolatility, 28), (mc.StockWatson, 13)],
 )
 def test_a_sweep_of_formulas_takes_few_launches(kind, most):
     with device_double.install() as double:

@@ -14,7 +14,9 @@ from .recorder import Recorder
 
 _FIRST_ROUND, _GROWTH = 2, 100
 # A round lasts long enough to make its checkpoint cheap, within these bounds in seconds.
-_SHORTEST, _LONGEST, _WORK_PER_CHECKPOINT = 3.0, 60.0, 30
+_SHORTEST, _LONGEST, _WORK_PER_CHECKPOINT = 3.0, 120.0, 30
+# Taking a tile up again costs as much as ten or twenty of its sweeps.
+_FEWEST_SWEEPS = 300
 
 
 class Loop:
@@ -48,9 +50,9 @@ class Loop:
             sweeping = self.crew.carry_out(recorders, until) / min(threads, len(recorders))
             self.writer.commit(until, schedule.draws_after(until))
             overhead = time.perf_counter() - began - sweeping
-            seconds = min(_LONGEST, max(_SHORTEST, _WORK_PER_CHECKPOINT * overhead))
             pace = max(sweeping, 1e-6) / (until - done)
             if not estimated and sweeping > _SHORTEST / 30 and length > _FIRST_ROUND:
                 estimated = True
                 self.reporter.say(f"About {format_duration(pace * (end - until))} {words}.")
-            length = max(1, min(_GROWTH * length, int(seconds / pace)))
+            wanted = _SHORTEST, _WORK_PER_CHECKPOINT * overhead, _FEWEST_SWEEPS * pace * estimated
+            length = max(1, min(_GROWTH * length, int(min(_LONGEST, max(wanted)) / pace)))

@@ -5,8 +5,12 @@ from pathlib import Path
 import numpy as np
 
 import manychain as mc
+from manychain.engine.checks import shipped_variants
 from manychain.experiments import experiment, figures, pages
+from manychain.gpu_kernels import selection
 from manychain.gpu_kernels.chains import Chains, streams
+from manychain.gpu_kernels.compiler import FLAGS, Compiler
+from manychain.gpu_kernels.native import NativeEngine
 
 DATA = Path(__file__).with_name("data")
 ROOT = Path(__file__).parents[1]
@@ -68,8 +72,26 @@ def rough_figures(monkeypatch):
     monkeypatch.setattr(pages, "png", unarranged)
 
 
+class HastyEngine(NativeEngine):
+    """Leaves unoptimised the sizes of a kernel that few tests share."""
+
+    def __init__(self):
+        super().__init__(Compiler([flag.replace("-O2", "-O0") for flag in FLAGS]))
+        self.usual = selection.open_engine("native")
+        self.steps = self.usual.steps
+
+    def load(self, variant):
+        return self.usual.build(variant) if variant in shipped_variants() else super().load(variant)
+
+
+def hasty_builds(monkeypatch):
+    """For runs so short that compiling would be most of their time."""
+    monkeypatch.setitem(selection._opened, "native", HastyEngine())
+
+
 def tiny_schedules(monkeypatch):
     """Makes --quick runs only long enough to fill every table, and their figures rough."""
     rough_figures(monkeypatch)
+    hasty_builds(monkeypatch)
     tiny = {"chains": 2, "burn": 4, "draws": 10, "thin": 1}
     monkeypatch.setattr(experiment, "rough", lambda schedule: schedule.replace(**tiny))

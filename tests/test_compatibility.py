@@ -48,6 +48,19 @@ def test_a_stored_run_opens_whole():
     assert np.isfinite(run.evaluate(2)["crps"]).all()
 
 
+def test_results_keep_the_names_that_programs_read():
+    run = mc.open(STORED)
+    shared = "case unit window_end k_q date variable mean sd lower median upper mcse r_hat ess_bulk"
+    scores = "forecasts log_score crps rmse coverage"
+    for found, names in [
+        (run.summary("residual_sd"), f"{shared} ess_tail quantity term"),
+        (run.irf(horizon=1).variables, f"{shared} ess_tail kept shock horizon"),
+        (run.forecast(1).variables, f"{shared} ess_tail horizon"),
+        (run.evaluate(1), f"variable horizon {scores} log_score_gain gain_se pit_distance"),
+    ]:
+        assert set(names.split()) <= set(found)
+
+
 def test_a_new_file_has_all_the_parts_of_the_stored_one(tmp_path):
     def parts(path):
         with xr.open_datatree(path, engine="h5netcdf") as tree, h5py.File(path) as file:

@@ -6,7 +6,7 @@ import shlex
 
 import click
 import pytest
-from support import ROOT, rough_figures, tiny_schedules
+from support import ROOT, hasty_builds, rough_figures, tiny_schedules
 
 import manychain as mc
 from manychain.cli import commands
@@ -48,6 +48,7 @@ def test_the_python_examples_run(page, tmp_path, monkeypatch):
 
     monkeypatch.setattr(launch, "sample", briefly)
     rough_figures(monkeypatch)
+    hasty_builds(monkeypatch)
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}
     exec("\n".join(blocks(page, "python")), names)

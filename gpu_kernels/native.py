@@ -14,11 +14,7 @@ from .errors import EngineError
 from .kernel import Array
 from .signature import Shape, Variant
 from .source import assemble, standalone
-from .stretch import STEPS, Repeat
-
-# An array's data pointer follows its object header, by NumPy's ABI. Reading it there is eight
-# times faster than `array.ctypes.data`, which would cost small batches a fifth of their speed.
-_Pointer, _DATA_FIELD = ctypes.c_size_t, object.__basicsize__
+from .stretch import STEPS, Repeat, address
 
 
 class Steps(NamedTuple):
@@ -79,7 +75,7 @@ class NativeEngine(CompiledEngine):
         return np.empty(shape)
 
     def address(self, array: Array) -> int:
-        return _Pointer.from_address(id(array) + _DATA_FIELD).value
+        return address(array)
 
     def scratch_copies(self, chains: int) -> int:
         return 1

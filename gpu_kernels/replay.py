@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from .kernel import Array
-from .stretch import Launch, Stretch, copy_words, owner
+from .stretch import Launch, Stretch, owner, packed_copy
 
 if TYPE_CHECKING:
     from .chains import Chains
@@ -92,7 +92,7 @@ class Recording:
             raise ValueError(f"an array of shape {source.shape} does not fit {target.shape}")
         given = enumerate([source, target, flags, failed_at])
         arrays = {place: array for place, array in given if array is not None}
-        packed = copy_words(arrays, add, self._chains.sweep).tobytes()
+        packed = packed_copy(arrays, add, self._chains.sweep)
         self._library.copy(packed)
         self.launched(self._library.copy_entry, packed, arrays, [])
 

@@ -4,9 +4,12 @@ So an array that only passes from one launch to another needs room for those few
 stays in the CPU's cache.
 """
 
+import ctypes
 import math
+import struct
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +22,14 @@ _AT_A_TIME = 8  # the most lanes that a build has
 
 # Makes the steps at an address, given their count and the sweep.
 Repeat = Callable[[int, int, int], None]
+
+
+def address(array: Array) -> int:
+    """An array's data pointer follows its object header, by NumPy's ABI.
+
+    Reading it there is eight times faster than `array.ctypes.data`.
+    """
+    return ctypes.c_size_t.from_address(id(array) + object.__basicsize__).value
 
 
 def owner(array: Array) -> Array:
@@ -37,29 +48,29 @@ class Launch:
     @classmethod
     def of(cls, entry: int, words: NDArray[np.int64], arrays: Mapping[int, Array]) -> "Launch":
         owners = {
-            place: (id(owner(array)), int(words[place]) - owner(array).ctypes.data)
+            place: (id(owner(array)), int(words[place]) - address(owner(array)))
             for place, array in arrays.items()
         }
         return cls(entry, words, owners)
 
 
-def copy_words(arrays: Mapping[int, Array], add: bool, sweep: int) -> NDArray[np.int64]:
+def packed_copy(arrays: Mapping[int, Array], add: bool, sweep: int) -> bytes:
     """For `manychain_copy`. The arrays are, by place: source, target, flags and failed_at."""
     source, target = arrays[0], arrays[1]
-    addresses, strides = np.zeros(5, np.int64), np.zeros((5, 4), np.int64)
-    for place, array in arrays.items():
-        addresses[place], strides[place] = array.ctypes.data, element_strides(array)
-    strides[4] = [*target.shape, 1, 1, 1][:4]
+    addresses = [address(arrays[place]) if place in arrays else 0 for place in range(5)]
+    strides = [element_strides(arrays.get(place)) for place in range(4)]
+    sizes = [*target.shape, 1, 1, 1][:4]
     if (
         source.shape[1:] == target.shape[1:]
         and source[0].flags.c_contiguous
         and target[0].flags.c_contiguous
     ):
-        strides[[0, 1, 4], 1:] = [[1], [1], [math.prod(target.shape[1:])]]
-        strides[4, 1:3] = 1
+        strides[0][1:] = strides[1][1:] = [1, 1, 1]
+        sizes[1:] = [1, 1, math.prod(sizes[1:])]
     # The longest axis goes last, in the innermost loop.
-    strides[:, 1:] = strides[:, 1 + np.argsort(strides[4, 1:])]
-    return np.concatenate([addresses, [0, sweep, add, len(target), 0], strides.ravel()])
+    axes = [0, *sorted((1, 2, 3), key=sizes.__getitem__)]
+    ordered = [own[axis] for own in (*strides, sizes) for axis in axes]
+    return struct.pack("=30q", *addresses, 0, sweep, add, len(target), 0, *ordered)
 
 
 class Stretch:
@@ -71,26 +82,30 @@ class Stretch:
         alike: Collection[int],
     ) -> None:
         """`passing` has a chain's size in such arrays; `alike` ones are the same for all chains."""
-        self._repeat = repeat
+        self._repeat, self._launches, self._alike = repeat, launches, alike
         self._rooms = {key: np.empty(_AT_A_TIME * size) for key, size in passing.items()}
-        self._words = [self._in_turns(launch, alike) for launch in launches]
+        self._words: list[NDArray[np.int64]] = []
+
+    @cached_property
+    def _steps(self) -> NDArray[np.int64]:
+        """Made at the first repeat, which a short run may never reach."""
+        self._words = [self._in_turns(launch) for launch in self._launches]
         steps = []
-        for launch, words in zip(launches, self._words, strict=True):
-            starts = words.ctypes.data + words.strides[0] * np.arange(len(words))
+        for launch, words in zip(self._launches, self._words, strict=True):
+            starts = address(words) + words.strides[0] * np.arange(len(words))
             sweeps = starts + 8 * (words.shape[1] // 5)
             steps.append(np.column_stack([np.full(len(words), launch.entry), starts, sweeps]))
-        self.steps = np.stack(steps, axis=1).reshape(-1, 3)
-        self._address = self.steps.ctypes.data
+        return np.stack(steps, axis=1).reshape(-1, 3)
 
-    def _in_turns(self, launch: Launch, alike: Collection[int]) -> NDArray[np.int64]:
+    def _in_turns(self, launch: Launch) -> NDArray[np.int64]:
         """The launch's words for each few chains."""
         arrays = len(launch.words) // 5 - 1
         count = launch.words[arrays + 3]
         addresses, strides = launch.words[:arrays].copy(), launch.words[arrays + 5 :: 4].copy()
         for place, (key, offset) in launch.owners.items():
             if key in self._rooms:
-                addresses[place] = self._rooms[key].ctypes.data + offset
-            if key in self._rooms or key in alike:
+                addresses[place] = address(self._rooms[key]) + offset
+            if key in self._rooms or key in self._alike:
                 strides[place] = 0
         firsts = np.arange(0, count, _AT_A_TIME)
         words = np.tile(launch.words, (len(firsts), 1))
@@ -99,4 +114,4 @@ class Stretch:
         return words
 
     def __call__(self, sweep: int) -> None:
-        self._repeat(self._address, len(self.steps), sweep)
+        self._repeat(address(self._steps), len(self._steps), sweep)

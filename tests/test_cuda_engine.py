@@ -131,7 +131,7 @@ def test_the_benchmark_times_the_device_s_work_and_not_its_queue(double, monkeyp
         clock["now"] = clock["queued"]
         return get(array)
 
-    monkeypatch.setattr(Tile, "sweep", lambda tile, kept: queue(tile))
+    monkeypatch.setattr(Tile, "sweep", lambda tile, **_: queue(tile))
     monkeypatch.setattr(arrays.ndarray, "get", wait)
     monkeypatch.setattr(benchmark, "perf_counter", lambda: clock["now"])
     monkeypatch.setattr(benchmark, "CHAINS", (2, 3))

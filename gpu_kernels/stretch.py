@@ -4,6 +4,7 @@ So an array that only passes from one launch to another needs room for those few
 stays in the CPU's cache.
 """
 
+import collections
 import ctypes
 import math
 import struct
@@ -73,6 +74,22 @@ def packed_copy(arrays: Mapping[int, Array], add: bool, sweep: int) -> bytes:
     return struct.pack("=30q", *addresses, 0, sweep, add, len(target), 0, *ordered)
 
 
+def _rooms(launches: Sequence[Launch], passing: Mapping[int, int]) -> dict[int, Array]:
+    """An array takes over the room of one of its size that has been used for the last time."""
+    uses = [{key for key, _ in launch.owners.values()} & passing.keys() for launch in launches]
+    last_use = {key: number for number, keys in enumerate(uses) for key in keys}
+    rooms: dict[int, Array] = {}
+    free: dict[int, list[Array]] = collections.defaultdict(list)
+    for number, keys in enumerate(uses):
+        for key in keys - rooms.keys():
+            size = passing[key]
+            rooms[key] = free[size].pop() if free[size] else np.empty(_AT_A_TIME * size)
+        for key in keys:
+            if last_use[key] == number:
+                free[passing[key]].append(rooms[key])
+    return rooms
+
+
 class Stretch:
     def __init__(
         self,
@@ -83,7 +100,7 @@ class Stretch:
     ) -> None:
         """`passing` has a chain's size in such arrays; `alike` ones are the same for all chains."""
         self._repeat, self._launches, self._alike = repeat, launches, alike
-        self._rooms = {key: np.empty(_AT_A_TIME * size) for key, size in passing.items()}
+        self._rooms = _rooms(launches, passing)
         self._words: list[NDArray[np.int64]] = []
 
     @cached_property

@@ -1,4 +1,4 @@
-"""With no settings given, each model that is not a VAR converges on its page's example."""
+"""With no settings given, each model converges on bundled data."""
 
 import pytest
 
@@ -7,7 +7,13 @@ from manychain.experiments.statistics import LARGEST_R_HAT, SMALLEST_ESS
 
 US = mc.datasets.us_quarterly
 COVARIATES = ("age", "openness", "govsize")
+MONETARY = ["inflation=PCECTPI:dlog400", "UNRATE", "FEDFUNDS"]
 EXAMPLES = {
+    "tvp-var": lambda: (mc.TVPVAR(), US(MONETARY, end=2019)),
+    "tvp-var through the pandemic": lambda: (mc.TVPVAR(), US(MONETARY)),
+    "mixture-var": lambda: (mc.MixtureVAR(), US(MONETARY, end=2007)),
+    "drift-var": lambda: (mc.DriftVAR(), US(MONETARY, end=2007)),
+    "break-var": lambda: (mc.BreakVAR(), US(MONETARY)),
     "natural-rate": lambda: (
         mc.NaturalRate(),
         US(["UNRATE", "inflation=CPIAUCSL:dlog400", "output=GDPC1:log100"], start=1964, end=2013),

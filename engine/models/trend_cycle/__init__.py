@@ -37,7 +37,7 @@ class TrendCycle(TrendCyclePrior):
     name = "trend-cycle"
     title = "Trends and cycle in output, inflation and unemployment"
     headline = ("cycle", "trend", "growth", "slope", "shock_sd")
-    schedule = Schedule(chains=4, burn=500, draws=1000, thin=3)
+    schedule = Schedule(chains=8, burn=500, draws=1000, thin=3)
     repeatable: ClassVar = True
     variables: ClassVar = {
         "included": Variable(("component",), "Whether a slope, growth or a volatility varies"),

@@ -17,6 +17,8 @@ CHAINS = (16, 256, 4096, 16384)
 DATES = 150
 # The seconds for which each figure is timed, and the longest sweep that a CPU is asked for.
 _SECONDS, _LONGEST_SWEEP = 0.4, 2.0
+# By then each kind of sweep has been recorded, and repeated once.
+_SWEEPS_TO_RECORD = 24
 
 _Map = Callable[..., Iterator[object]]
 
@@ -65,7 +67,8 @@ def _sweeps_a_second(tiles: Sequence[Tile], each: _Map) -> float:
 
     list(each(Tile.start, tiles))
     # The first sweep makes every kind of move, and so loads every kernel.
-    list(each(advance, tiles, [1] * len(tiles)))
+    untimed = _SWEEPS_TO_RECORD if tiles[0].engine.replays else 1
+    list(each(advance, tiles, [untimed] * len(tiles)))
     began, sweeps, seconds = perf_counter(), 0, 0.0
     while not sweeps or seconds < _SECONDS:
         more = max(1, sweeps // 2)

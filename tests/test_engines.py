@@ -37,7 +37,9 @@ def test_the_comparison_notices_a_difference():
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the flags are for x86")
-@pytest.mark.parametrize("without", ["-mno-avx", "-mno-avx512f"])
+@pytest.mark.parametrize(
+    "without", [pytest.param("-mno-avx", marks=pytest.mark.slow), "-mno-avx512f"]
+)
 def test_the_fewer_lanes_of_an_older_cpu_agree_too(without):
     engine = NativeEngine(compiler.Compiler([*compiler.FLAGS, without]))
     run = checks()["tvp-var example 2"]

@@ -25,6 +25,7 @@ def sound(model, data, **options):
 
 
 @pytest.mark.parametrize("prior", ["training", "minnesota"])
+@pytest.mark.slow
 def test_six_series_in_log_levels_lose_no_precision_to_their_origin_or_units(prior):
     data = mc.datasets.us_quarterly(LEVELS, end=2019)
     scales, origins = np.array([1e9, 1, 1e-7, 1, 1, 1]), np.array([0, 1e5, 0, -700, 0, 0])

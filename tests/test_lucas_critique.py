@@ -12,6 +12,7 @@ from manychain.experiments.studies.lucas_critique import errors, tables
 pytestmark = pytest.mark.filterwarnings("ignore::manychain.ConvergenceWarning")
 
 
+@pytest.mark.slow
 def test_the_study_fills_every_table_and_figure(tmp_path, monkeypatch):
     tiny_schedules(monkeypatch)
     run_studies("lucas-critique", tmp_path, {}, quick=True, threads=1, progress=False)

@@ -30,6 +30,7 @@ def study(folder, monkeypatch, **files):
     return page.read_text(encoding="utf-8"), comparison
 
 
+@pytest.mark.slow
 def test_the_study_with_taxes_for_some_countries(tmp_path, monkeypatch):
     tax_rates().to_csv(tmp_path / "taxes.csv", index=False)
     # Rendering 22 panels is slow, and the next test renders every figure.

@@ -46,6 +46,7 @@ def written(folder, **tables):
     return {key: folder / f"{key}.csv" for key in tables}
 
 
+@pytest.mark.slow
 def test_the_stand_ins_fill_every_table_and_say_what_they_are(tmp_path, monkeypatch):
     tiny_schedules(monkeypatch)
     comparison = study(tmp_path)

@@ -22,6 +22,7 @@ def window():
     return quick(study.MODEL, study.us_data().loc[:"1979Q2"], chains=4, burn=10, draws=30, thin=1)
 
 
+@pytest.mark.slow
 def test_the_study_fills_every_table_and_figure(tmp_path, monkeypatch):
     tiny_schedules(monkeypatch)
     # Under this prior most draws are stable, so every window has some.

@@ -22,7 +22,7 @@ from typing import Any
 
 from ..gpu_kernels.errors import DeviceMemoryError, EngineError
 from ..gpu_kernels.selection import choose_engine
-from ..storage.errors import InputError
+from .connection import connected
 from .crew import Crew
 from .plan import Group, Plan
 from .prediction import Floats
@@ -30,8 +30,8 @@ from .progress import Reporter
 from .recorder import Recorder
 from .stint import Stint
 
-# Seconds to wait for the scheduler, for a worker when there is none, and for one task's result.
-_CONNECTING, _PATIENCE, _FETCHING = 10.0, 60.0, 300.0
+# Seconds to wait for a worker when there is none, and for one task's result.
+_PATIENCE, _FETCHING = 60.0, 300.0
 # The most that a task's states may take, and its draws too, unless one alone is larger.
 _MESSAGE_BYTES = 2**27
 _GPU = threading.Lock()
@@ -231,30 +231,5 @@ class _Workers:
 
 @contextmanager
 def cluster_crew(plan: Plan, engine: str, scheduler: Any, reporter: Reporter) -> Iterator[Crew]:
-    """`scheduler` is an address, or a Client, which is left open."""
-    try:
-        distributed = importlib.import_module("distributed")
-    except ImportError as error:
-        raise EngineError(
-            "A scheduler needs Dask distributed; install manychain's extra dask, or `pip install "
-            "distributed`."
-        ) from error
-    if isinstance(scheduler, distributed.Client):
-        yield _Workers(scheduler, plan, engine, reporter)
-        return
-    form = "an address such as tcp://HOST:8786, or a distributed.Client"
-    if not isinstance(scheduler, str) or not scheduler.strip():
-        raise InputError(f"scheduler cannot be {scheduler!r}: it must be {form}.")
-    try:
-        client = distributed.Client(scheduler, timeout=_CONNECTING, set_as_default=False)
-    except OSError as error:
-        raise EngineError(
-            f"No scheduler answers at {scheduler}; start one with `dask scheduler`, and give the "
-            "address that it prints."
-        ) from error
-    except (ValueError, TypeError) as error:
-        raise InputError(f"scheduler cannot be {scheduler!r} ({error}); give {form}.") from error
-    try:
+    with connected(scheduler) as client:
         yield _Workers(client, plan, engine, reporter)
-    finally:
-        client.close()

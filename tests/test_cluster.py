@@ -2,6 +2,7 @@ import os
 import signal
 import socket
 import sys
+import threading
 import time
 
 import distributed
@@ -11,7 +12,7 @@ from support import DATA, assert_same_draws, quick
 from toys import ANY_DATA, Autoregression
 
 import manychain as mc
-from manychain.engine import cluster
+from manychain.engine import cluster, connection
 from manychain.engine.recorder import Recorder
 from manychain.gpu_kernels.errors import DeviceMemoryError
 
@@ -29,6 +30,17 @@ def local_cluster(workers, **options):
         silence_logs=50,
         **options,
     )
+
+
+def loop_threads():
+    return {thread for thread in threading.enumerate() if thread.name == "IO loop"}
+
+
+@pytest.fixture
+def no_loop_is_left():
+    before = loop_threads()
+    yield
+    assert loop_threads() <= before
 
 
 @pytest.fixture(scope="module")
@@ -161,6 +173,7 @@ def test_a_worker_killed_in_mid_run_changes_no_draw(short, client, tmp_path):
     assert len(before - set(client.run(os.getpid).values())) == 1
 
 
+@pytest.mark.usefixtures("no_loop_is_left")
 @pytest.mark.parametrize("lost", ["workers", "scheduler"])
 def test_the_loss_of_the_cluster_is_told_and_can_be_resumed(tmp_path, monkeypatch, lost):
     monkeypatch.setattr(cluster, "_PATIENCE", 0.3)
@@ -190,14 +203,16 @@ def test_the_loss_of_the_cluster_is_told_and_can_be_resumed(tmp_path, monkeypatc
     assert_same_draws(mc.resume(path, progress=False), quick(Autoregression(), ANY_DATA))
 
 
+@pytest.mark.usefixtures("no_loop_is_left")
 def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
-    monkeypatch.setattr(cluster, "_CONNECTING", 0.2)
+    monkeypatch.setattr(connection, "_CONNECTING", 0.2)
     with pytest.raises(mc.EngineError, match=f"No scheduler answers at {address}"):
         quick(Autoregression(), ANY_DATA, scheduler=address)
-    for wrong in (8786, " ", address.replace("tcp", "nonsense"), "tcp://127.0.0.1:port"):
+    schemes = [address.replace("tcp", scheme) for scheme in ("nonsense", "tls", "ucx")]
+    for wrong in (8786, " ", "tcp://127.0.0.1:port", *schemes):
         with pytest.raises(mc.InputError, match="scheduler cannot be"):
             quick(Autoregression(), ANY_DATA, scheduler=wrong)
     monkeypatch.setitem(sys.modules, "distributed", None)

@@ -14,6 +14,7 @@ from . import breaks, collapsed, dense, distributions, drifting, mixture, rotati
 from .chains import Chains, streams
 from .engine import Engine
 from .formula_exercises import every_operation, small_system
+from .holes import draw_holes
 from .kernel import Array
 from .step_sd import move_step_sd
 from .switch_flip import flip_switches
@@ -186,6 +187,15 @@ def _regimes(generator: np.random.Generator, series: int, regressors: int) -> _C
     yield breaks.draw_regimes, {**conjugate, **now, "stepwise": np.arange(_CHAINS) % 2.0}
     yield breaks.break_evidence, conjugate
     yield breaks.break_likelihood, {"y": y, "x": x, "coefficients": coefficients, "roots": roots}
+
+    observed = np.where(generator.uniform(size=y.shape) < 0.2, np.nan, y)
+    guess = {"lags": (regressors - 1) // series, "observed": observed, "y": y, "x": x}
+    if series == 2:
+        late = {"late_coefficients": coefficients[:, 1], "late_root": roots[:, 1]}
+        guess |= {**late, "split": now["split"]}
+    else:
+        guess["basis"] = np.eye(regressors) + generator.normal(size=(1, *[regressors] * 2)) / 4
+    yield draw_holes, {**guess, "coefficients": coefficients[:, :1], "root": roots[:, :1]}
 
 
 def _one_equation(generator: np.random.Generator, moving: int, constant: int) -> _Calls:

@@ -117,6 +117,7 @@ class HoledJoint(BreakJoint):
 
     def draw_data(self, generator, state):
         state["y"] = y = self.simulate(generator, state)
+        state["x"] = self.inputs(y)["x"]
         observed = np.where(self.missing, np.nan, y)
         return self.inputs(np.where(self.missing, 0.5, y)) | {"observed": observed}
 

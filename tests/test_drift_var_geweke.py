@@ -56,7 +56,7 @@ class DriftJoint(Joint):
             y[:, t] += self.fitted(state, y)[:, t]
         if not self.missing.any():
             return {"y": y, "x": self.regressors(y)}
-        state["y"], guess = y, np.where(self.missing, 0.5, y)
+        state["y"], state["x"], guess = y, self.regressors(y), np.where(self.missing, 0.5, y)
         observed = np.where(self.missing, np.nan, y)
         return {"y": guess, "x": self.regressors(guess), "observed": observed}
 

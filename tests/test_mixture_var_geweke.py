@@ -85,7 +85,8 @@ class HoledJoint(MixtureJoint):
         return {"y": y, "x": x}
 
     def draw_data(self, generator, state):
-        state["y"] = y = super().draw_data(generator, state)["y"]
+        y = super().draw_data(generator, state)["y"]
+        state |= self.with_lags(y)
         guess = self.with_lags(np.where(self.missing, 0.5, y))
         return guess | {"observed": np.where(self.missing, np.nan, y)}
 

@@ -32,7 +32,7 @@ def test_repeated_sweeps_are_bit_for_bit_those_made_in_python(short, settings, m
     monkeypatch.setattr(Recording, "repeat", lambda *a: repeats.append(1) or repeat(*a))
     options = {"burn": 40, "draws": 10, "thin": 3, "windows": [1969, 1970], "threads": 1}
     repeated = quick(mc.TVPVAR(**settings), short, **options)
-    assert len(repeats) == 0 if "errors" in settings else len(repeats) > 50
+    assert len(repeats) > 50
     monkeypatch.setattr(mc.TVPVAR, "repeatable", False)
     plain = quick(mc.TVPVAR(**settings), short, **options)
     assert_same_draws(repeated, plain)

@@ -93,7 +93,7 @@ class HardJoint(TVPVARJoint):
 
     def draw_data(self, generator, state):
         state["y"] = y = super().draw_data(generator, self.plain(state))["y"]
-        guess = np.where(self.missing, 0.5, y)
+        state["x"], guess = self.regressors(y) @ self.basis, np.where(self.missing, 0.5, y)
         x = self.regressors(guess) @ self.basis
         return {"y": guess, "x": x, "observed": np.where(self.missing, np.nan, y)}
 
@@ -165,16 +165,19 @@ def test_missing_values_and_student_shocks_keep_the_joint_distribution():
 
 
 def test_holes_drawn_without_the_later_data_are_caught(monkeypatch):
-    smooth = holes.smooth_states
+    draw = holes.draw_holes
 
-    def forgetful(chains, y, **system):
-        return smooth(chains, np.where(np.arange(DATES)[:, None] == 2, np.nan, y), **system)
+    def forgetful(chains, lags, observed, **given):
+        fewer = np.where(np.arange(DATES)[:, None] == 2, np.nan, observed)
+        y, x = draw(chains, lags, observed=fewer, **given)
+        y[:, 2], x[:, 3] = given["y"][:, 2], given["x"][:, 3]
+        return y, x
 
-    monkeypatch.setattr(holes, "smooth_states", forgetful)
+    monkeypatch.setattr(holes, "draw_holes", forgetful)
     assert_fails(HardJoint())
 
 
 def test_outlier_scales_with_a_wrong_shape_are_caught(monkeypatch):
-    draw = student.gamma
-    monkeypatch.setattr(student, "gamma", lambda chains, shape: draw(chains, shape - 0.25))
+    draw = student.inverse_chi
+    monkeypatch.setattr(student, "inverse_chi", lambda c, squares, n: draw(c, squares, n - 0.5))
     assert_fails(HardJoint())

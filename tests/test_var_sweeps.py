@@ -1,4 +1,4 @@
-"""What the sweeps of `break-var`, `drift-var` and `mixture-var` cost beside their arithmetic."""
+"""What the sweeps of the VARs cost beside their arithmetic."""
 
 import device_double
 import pytest
@@ -17,9 +17,12 @@ def complete_example(kind):
     return model, data.ffill()
 
 
-@pytest.mark.parametrize("kind", MOST_LAUNCHES)
-def test_repeated_sweeps_are_bit_for_bit_those_made_in_python(kind, monkeypatch):
+@pytest.mark.parametrize("holes", [False, True])
+@pytest.mark.parametrize("kind", [*MOST_LAUNCHES, mc.TVPVAR])
+def test_repeated_sweeps_are_bit_for_bit_those_made_in_python(kind, holes, monkeypatch):
     model, data = complete_example(kind)
+    if holes:
+        data.iloc[[-6, -1], 0] = None
     repeats, repeat = [], Recording.repeat
     monkeypatch.setattr(Recording, "repeat", lambda *a: repeats.append(1) or repeat(*a))
     windows = [str(data.index[-3]), str(data.index[-1])]

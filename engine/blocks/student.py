@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...gpu_kernels.chains import Chains
-from ...gpu_kernels.distributions import categorical, gamma
+from ...gpu_kernels.distributions import categorical, inverse_chi
+from ...gpu_kernels.formula import formula
 from ...gpu_kernels.kernel import Array
+from ...gpu_kernels.terms import LENGTH, Entry, exp, log, t, total
 from ..model import Arrays
 
 # Unknown degrees of freedom take these values, with equal prior odds.
@@ -42,26 +44,58 @@ class Student:
 
     def log_variance(self, state: Arrays) -> Array:
         """Of each shock, given its scale."""
-        return state["h"] + state["outliers"] if "outliers" in state else state["h"]
+        if "outliers" not in state:
+            return state["h"]
+        return _sum(self.chains, state["h"], state["outliers"])
 
     def draw(self, shocks: Array, state: Arrays) -> tuple[Arrays, Array]:
         """The degrees, with the scales integrated out; the scales; and the shocks without them."""
         if "outliers" not in state:
             return {}, shocks
-        chains, xp = self.chains, self.chains.xp
-        squares, degrees = shocks**2 * xp.exp(-state["h"]), state["degrees"]
+        chains, inputs, degrees = self.chains, self.inputs, state["degrees"]
+        squares = _standard_squares(chains, shocks, state["h"])
         if chains.every(_SWEEPS_PER_DEGREES):
-            degrees = self._draw_degrees(squares)
-        shapes = xp.zeros(squares.shape) + (degrees[:, None] + 1) / 2
-        gammas = gamma(chains, shapes.reshape(chains.count, -1)).reshape(squares.shape)
-        scales = (degrees[:, None] + squares) / (2 * gammas)
-        return {"degrees": degrees, "outliers": xp.log(scales)}, shocks / xp.sqrt(scales)
+            chosen = categorical(chains, _log_weights(chains, inputs, squares))
+            degrees = _pick(chains, inputs["degrees.grid"], chosen)
+        posterior = (a.reshape(chains.count, -1) for a in _posterior(chains, squares, degrees))
+        factors = inverse_chi(chains, *posterior).reshape(squares.shape)
+        outliers, normal_shocks = _take_out(chains, shocks, factors)
+        return {"degrees": degrees, "outliers": outliers}, normal_shocks
 
-    def _draw_degrees(self, squares: Array) -> Array:
-        chains, xp = self.chains, self.chains.xp
-        grid = self.inputs["degrees.grid"][:, None]
-        # Shocks are zero past a chain's sample, and add nothing.
-        tails = xp.log1p(squares[..., None] / grid[:, None]).sum(axis=1)
-        constants = self.inputs["degrees.log_constant"][:, None] * chains.length[:, None, None]
-        chosen = categorical(chains, constants - (grid + 1) / 2 * tails)[..., None]
-        return (grid * (chosen == chains.constant(np.arange(len(_DEGREES))))).sum(axis=2)
+
+@formula
+def _sum(h: Entry, outliers: Entry) -> list[Entry]:
+    return [own + outlier for own, outlier in zip(h[t], outliers[t], strict=True)]
+
+
+@formula
+def _standard_squares(shocks: Entry, h: Entry) -> list[Entry]:
+    return [shock**2 * exp(-own) for shock, own in zip(shocks[t], h[t], strict=True)]
+
+
+@formula
+def _log_weights(inputs: Entry, squares: Entry) -> list[Entry]:
+    """Each series' log likelihood under each of the degrees."""
+    grid = list(zip(inputs["degrees.grid"], inputs["degrees.log_constant"], strict=True))
+    return [
+        [LENGTH * c - (v + 1.0) / 2.0 * total(log(1.0 + square * (1.0 / v))) for v, c in grid]
+        for square in squares[t]
+    ]
+
+
+@formula
+def _pick(grid: Entry, chosen: Entry) -> list[Entry]:
+    return [sum((own == place) * value for place, value in enumerate(grid)) for own in chosen]
+
+
+@formula
+def _posterior(squares: Entry, degrees: Entry) -> tuple[Entry, Entry]:
+    """Each date's sum of squares and degrees of freedom, for its scale."""
+    pairs = list(zip(squares[t], degrees, strict=True))
+    return [own + v for own, v in pairs], [0.0 * t + (v + 1.0) for _, v in pairs]
+
+
+@formula
+def _take_out(shocks: Entry, factors: Entry) -> tuple[Entry, Entry]:
+    pairs = list(zip(shocks[t], factors[t], strict=True))
+    return [2.0 * log(factor) for _, factor in pairs], [own / factor for own, factor in pairs]

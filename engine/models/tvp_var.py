@@ -78,11 +78,7 @@ class TVPVAR(DriftingVAR):
         new["h"] = indicators.take(h, state["h"])
         new["W"] = volatility.draw_drift(new["h"])
 
-        def reduced_form() -> tuple[Array, Array, Array]:
-            plain = self.coefficients(inputs, new["B"])
-            return plain[..., 0], plain[..., 1:], self._impact(chains, student, new)
-
-        return new | holes.draw(reduced_form)
+        return new | holes.draw(new["B"], lambda: self._impact(chains, student, new))
 
     def _impact(self, chains: Chains, student: Student, state: Arrays) -> Array:
         return impact_matrices(chains, student.log_variance(state), self.relations(chains, state))

@@ -78,7 +78,7 @@ class BreakVAR(VAR):
     )
 
     def sweep(self, chains: Chains, inputs: Arrays, state: Arrays) -> Arrays:
-        xp, holes = chains.xp, Holes(chains, inputs)
+        holes = Holes(chains, inputs)
         y, x = holes.data(state)
         given = {"y": y, "x": x, **{name: inputs[name] for name in ("moments", "degrees", "ridge")}}
 
@@ -106,12 +106,9 @@ class BreakVAR(VAR):
         coefficients = _choose_by_regime(chains, proposal, coefficients, *each)
         split = draw_split(chains, inputs, break_likelihood(chains, y, x, coefficients, root))
 
-        def reduced_form() -> tuple[Array, Array, Array]:
-            late = (chains.constant(np.arange(y.shape[1])) >= split[:, None])[:, :, None, None]
-            path, roots = (xp.where(late, a[:, 1:], a[:, :1]) for a in (coefficients, root))
-            return path[..., 0], path[..., 1:], roots
-
-        return {"split": split, "B": coefficients, "root": root} | holes.draw(reduced_form)
+        late = {"split": split, "late_coefficients": coefficients[:, 1], "late_root": root[:, 1]}
+        filled = holes.draw(coefficients[:, :1], lambda: root[:, :1], **late)
+        return {"split": split, "B": coefficients, "root": root} | filled
 
     def start(self, chains: Chains, inputs: Arrays) -> Arrays:
         """A break from its prior, and a stationary AR(1) about its mean for each series."""

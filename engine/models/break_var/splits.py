@@ -24,7 +24,8 @@ def break_inputs(dates: int, least: int, degrees: float, series: int) -> dict[st
 
 def evidence(chains: Chains, inputs: Arrays, y: Array, x: Array) -> Array:
     """(chain, date): a break's log likelihood, with both regimes' parameters integrated out."""
-    return inputs["log_gamma"] + break_evidence(chains, y, x, inputs["moments"], inputs["degrees"])
+    varying = break_evidence(chains, y, x, inputs["moments"], inputs["degrees"])
+    return chains.compute(chains.xp.add, inputs["log_gamma"], varying)
 
 
 def draw_split(chains: Chains, inputs: Arrays, log_weights: Array) -> Array:

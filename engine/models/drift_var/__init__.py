@@ -99,11 +99,8 @@ class DriftVAR(CentredVAR):
         root = inverse_wishart_root(chains, *_covariance_posterior(chains, inputs, residuals))
         drift_sd = draw_sd(chains, *_drift_posterior(chains, inputs, path))
 
-        def reduced_form() -> tuple[Array, Array, Array]:
-            fixed, slopes = self._split(path.reshape(*y.shape, -1))
-            return (fixed * self._split(x)[0][:, :, None]).sum(axis=3), slopes, root[:, None]
-
-        return {"B": path, "drift_sd": drift_sd, "root": root} | holes.draw(reduced_form)
+        filled = holes.draw(path, lambda: root[:, None])
+        return {"B": path, "drift_sd": drift_sd, "root": root} | filled
 
     def _split(self, by_regressor: Array) -> tuple[Array, Array]:
         """The part for the constant and the trend, and that for the lags."""

@@ -76,11 +76,7 @@ class MixtureVAR(DriftingVAR):
         new["W"] = volatility.draw_drift("h", new["h"], moved)
         new |= volatility.switches.finish(moved)
 
-        def reduced_form() -> tuple[Array, Array, Array]:
-            coefficients = self.coefficients(inputs, new["B"])
-            return coefficients[..., 0], coefficients[..., 1:], self._impact(chains, new)
-
-        return new | holes.draw(reduced_form)
+        return new | holes.draw(new["B"], lambda: self._impact(chains, new))
 
     def _impact(self, chains: Chains, state: Arrays) -> Array:
         return impact_matrices(chains, state["h"], self.relations(chains, state))

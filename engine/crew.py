@@ -58,7 +58,7 @@ class _Threads:
         self._held = {rows: tile for rows, tile in self._held.items() if rows in names}
 
         def whole(recorder: Recorder, hold: bool) -> float:
-            stint = recorder.stint(until)
+            stint = recorder.stint(until, at_hand=recorder.rows in self._held)
             tile = self._held.pop(recorder.rows, None) or stint.restore(self._engine, self._tick)
             states, seconds = stint.carry_out(tile, recorder.write, self._tick)
             recorder.save(states, until)

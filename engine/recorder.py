@@ -50,20 +50,25 @@ class Recorder:
         chains = self.plan.request.schedule.chains
         return [s.number * chains + chain for s in segments for chain in s.chains]
 
-    def stint(self, until: int) -> Stint:
-        """From the last commit. A child that has made no sweep yet takes its parent's state."""
+    def stint(self, until: int, at_hand: bool = False) -> Stint:
+        """From the last commit, with the chains' states unless their tile is `at_hand`."""
         schedule, group, done = self.plan.request.schedule, self.group, self.writer.sweeps
-        # A case's rows begin at a multiple of the family's size, as its chains do.
-        rows = [schedule.ancestor(row, done) for row in self.rows if done]
-        states = [state for row in rows if (state := self.writer.load_state(row)) is not None]
-        if len(states) < len(rows):
-            message = "A checkpoint is damaged, so its chains repeat their sweeps from the seed."
-            warnings.warn(message, stacklevel=1)
-        whole = np.stack(states) if done and len(states) == len(rows) else None
+        states = self._states() if done and not at_hand else None
         variables = {name: self.plan.variables[name].dtype for name in group.variables}
         return Stint(
-            self.segments, group.dates, group.shape, variables, schedule, done, until, whole
+            self.segments, group.dates, group.shape, variables, schedule, done, until, states
         )
+
+    def _states(self) -> Floats | None:
+        """A child that has made no sweep yet takes its parent's."""
+        # A case's rows begin at a multiple of the family's size, as its chains do.
+        rows = [self.plan.request.schedule.ancestor(row, self.writer.sweeps) for row in self.rows]
+        states = [state for row in rows if (state := self.writer.load_state(row)) is not None]
+        if len(states) == len(rows):
+            return np.stack(states)
+        message = "A checkpoint is damaged, so its chains repeat their sweeps from the seed."
+        warnings.warn(message, stacklevel=1)
+        return None
 
     def write(self, first_draw: int, draws: Mapping[str, Floats]) -> None:
         first = 0

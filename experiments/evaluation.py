@@ -124,14 +124,10 @@ def _benchmark(window: pd.DataFrame, horizon: int, kind: Benchmark) -> tuple[Flo
 def comparison(by_window: pd.DataFrame, band: float) -> pd.DataFrame:
     """Averages over the windows, for each unit, point of the grid, series and horizon."""
     axes = [name for name in by_window.loc[:, :"horizon"].columns[1:-1] if name != "window_end"]
-    groups = by_window.groupby([*axes, "variable", "horizon"], sort=False)
-    rows = [
-        {
-            **dict(zip([*axes, "variable", "horizon"], key, strict=True)),
-            **dict(_averages(own, band)),
-        }
-        for key, own in groups
-    ]
+    keys = [*axes, "variable", "horizon"]
+    # Windows that end after a case's sample does all repeat one forecast.
+    groups = by_window.drop_duplicates([*keys, "date"]).groupby(keys, sort=False)
+    rows = [dict([*zip(keys, key, strict=True), *_averages(own, band)]) for key, own in groups]
     order = by_window["variable"].unique().tolist()
     table = pd.DataFrame(rows)
     by = [*["unit"] * ("unit" in axes), "variable", "horizon"]

@@ -69,18 +69,23 @@ def stochastic_volatility(
 
 def instantaneous_sd(run: Run | Analysis) -> tuple[pd.Series, pd.DataFrame]:
     """The measure by (unit, date), and a column of it without each group of chains in turn."""
-    posterior, failed = run.posterior, run.sample_stats["failed_at"].to_numpy() > 0
-    dates = parse_dates(posterior["date"].to_numpy())
-    groups = min(_JACKKNIFE_GROUPS, (~failed).sum(axis=1).min())
+    posterior, stats, units = run.posterior, run.sample_stats, run.cases["unit"]
+    dates, sound = parse_dates(posterior["date"].to_numpy()), stats["failed_at"].to_numpy() == 0
+    # Forked chains resemble their siblings, and so are left out with them.
+    families = stats["family" if "family" in stats else "chain"].to_numpy()
+    counts = [len(set(families[own])) for own in sound]
+    if (groups := min(_JACKKNIFE_GROUPS, *counts)) < 2:
+        raise InputError(
+            f"{units[np.argmin(counts)]}: The measure's error needs two chains that have not "
+            "failed, and that were not forked from one parent."
+        )
     measures = {}
-    for case, unit in run.cases["unit"].items():
+    for case, unit in units.items():
         with about(unit):
-            chains = np.flatnonzero(~failed[case])
-            if len(chains) < 2:
-                raise InputError("The measure's error needs two chains that have not failed.")
+            chains = np.flatnonzero(sound[case])
             means = np.array([_chain_means(posterior.isel(case=case, chain=c)) for c in chains])
             own = np.isfinite(means[0, :, 0])
-            group = np.arange(len(chains)) % max(groups, 1)
+            group = pd.factorize(families[chains])[0] % groups
             pools = [means, *(means[group != left_out] for left_out in range(groups))]
             paths = [_stationary_sd(pool.mean(axis=0)[own], dates[own]) for pool in pools]
         measures[unit] = pd.DataFrame(np.column_stack(paths), dates[own])

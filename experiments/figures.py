@@ -84,13 +84,18 @@ def band_figure(
     figure, panels = grid(list(table["panel"].unique()), columns)
     colours = _colours(list(table["line"].unique()))
     for (panel, line), rows in table.groupby(["panel", "line"], sort=False):
-        axes = panels[panel]
-        axes.plot(rows["x"], rows[centre], color=colours[line], linewidth=1.3)
-        if centre == "median" and (len(colours) <= _MOST_BANDS or line == next(iter(colours))):
-            draw_band(axes, rows["x"], rows["lower"], rows["upper"], colours[line])
+        # A curve or a band over one point would not be seen.
+        axes, colour, lone = panels[panel], colours[line], len(rows) == 1
+        axes.plot(rows["x"], rows[centre], "o" if lone else "-", color=colour, lw=1.3, ms=4)
+        if centre == "median" and lone:
+            axes.vlines(rows["x"], rows["lower"], rows["upper"], color=colour)
+        elif centre == "median" and (len(colours) <= _MOST_BANDS or line == next(iter(colours))):
+            draw_band(axes, rows["x"], rows["lower"], rows["upper"], colour)
     for axes in panels.values():
         axes.set_xlabel(x_label if axes.get_subplotspec().is_last_row() else "")  # type: ignore[union-attr]
         finish_axes(axes, 4 if len(panels) > 9 else 6)
+        if any(curve.get_marker() == "o" for curve in axes.lines):
+            axes.margins(x=0.05)
     _legend(figure, colours)
     return figure
 

@@ -15,5 +15,5 @@ def format_cell(value: Any, column: object = "") -> str:
         return f"{value:.3f}"
     if 1800 <= value < 2200 and not str(column).casefold().startswith("ess"):
         return f"{value:.2f}"  # it may be a date, such as that of a break
-    whole = 1e3 <= abs(value) < 1e9 or str(column).casefold().startswith("ess")
+    whole = 999.5 <= abs(value) < 1e9 or str(column).casefold().startswith("ess")
     return f"{value:,.0f}" if whole else f"{value:.3g}"

@@ -11,17 +11,19 @@ from ...experiment import Experiment
 from ...jackknife import partial_samples, standard_error
 from ...statistics import describe
 
+_BAND = 0.95
 
-def without_each_chain(sample: Sample, band: float = 0.95) -> Floats:
+
+def without_each_chain(sample: Sample) -> Floats:
     """(chain, quantity, moment): the mean, sd, lower, median and upper of the other chains."""
-    return np.array([describe([part], band, False).to_numpy() for part in partial_samples(sample)])
+    return np.array([describe([part], _BAND, False).to_numpy() for part in partial_samples(sample)])
 
 
 def summarised(
     experiment: Experiment, run: Analysis, sample: Sample, names: Sequence[str], case: int = 0
 ) -> pd.DataFrame:
     """Checked statistics by name, with 95% bands, and a column such as `sd mcse` for each."""
-    rows = describe([sample], 0.95).set_axis(names)
+    rows = describe([sample], _BAND).set_axis(names)
     for column, errors in zip(rows, standard_error(without_each_chain(sample)).T, strict=False):
         rows[f"{column} mcse"] = errors
     # A mean's error is better judged from the chains' autocorrelations than from so few chains.

@@ -18,7 +18,8 @@ from ..storage.frames import is_panel
 from ..storage.run_layout import FINAL, RETAINED, Layout, Variable, check_names
 from . import limits
 from .cases import Case, case_makers, expand, grid_points
-from .model import MODELS, Model, Schedule
+from .model import Model, Schedule
+from .models import model_named
 from .tile import Segment, StateShape, Tile
 
 # A CPU advances four or eight chains at the cost of one.
@@ -71,12 +72,12 @@ class Request:
 
     @classmethod
     def restore(cls, settings: Mapping[str, Any], data: pd.DataFrame) -> "Request":
-        if settings["model"] not in MODELS:
+        if not (kind := model_named(settings["model"])):
             raise InputError(
                 f"The run's model, {settings['model']}, is not built in; import the module that "
                 "defines it, and use the run from Python."
             )
-        model = MODELS[settings["model"]](**settings["set"])
+        model = kind(**settings["set"])
         schedule = Schedule(**{name: settings[name] for name in Schedule.model_fields})
         return cls(model, data, settings["sweep"], settings["windows"], schedule, settings["keep"])
 

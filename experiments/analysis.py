@@ -12,9 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..engine import models  # noqa: F401  (registers the models that a file may name)
 from ..engine.cases import Case, case_makers, case_name
-from ..engine.model import MODELS
+from ..engine.models import model_named
 from ..engine.plan import Request
 from ..storage.errors import InputError
 from ..storage.printable import printable
@@ -83,7 +82,7 @@ class Analysis:
 
     def headline(self) -> list[str]:
         """The model's main variables that this run holds, for a quick check of convergence."""
-        model = MODELS.get(self.settings["model"])
+        model = model_named(self.settings["model"])
         with self.open() as posterior:
             return [
                 name

@@ -53,7 +53,7 @@ def make_request(
     if not isinstance(model, Model):
         names = ", ".join(f"{kind.__name__}()" for kind in BUILT_IN.values())
         raise InputError(f"The first argument must be a model, such as {names}, not {model!r}.")
-    if "name" not in vars(type(model)):
+    if "name" not in vars(type(model)) or BUILT_IN.get(model.name, type(model)) is not type(model):
         # The run file knows its model by name alone, and would be resumed with the parent's sweep.
         raise InputError(
             f'The class {type(model).__name__} needs a name of its own, such as name = "my-model".'

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..engine.model import MODELS
+from ..engine.models import model_named
 from ..engine.schedule import Schedule
 from ..engine.var.base import VAR
 from ..storage.errors import InputError
@@ -67,7 +67,7 @@ class _Report:
         self.summary = run.summary(band=_BAND)
         with run.open() as posterior:
             self.variables, self.labels = posterior.variables, posterior.labels
-        self.model = MODELS.get(run.settings["model"])
+        self.model = model_named(run.settings["model"])
         self.title = self.model.title if self.model else run.settings["model"]
 
     def lead(self) -> str:

@@ -7,6 +7,7 @@ from support import assert_same_draws, quick
 
 import manychain as mc
 from manychain.engine import loop
+from manychain.engine.plan import Request
 from manychain.gpu_kernels.native import NativeEngine
 
 
@@ -112,6 +113,15 @@ def test_a_subclass_inherits_neither_a_name_nor_the_promise_of_a_repeatable_swee
     assert (Nameless.repeatable, Fragile.repeatable) == (True, False)
     with pytest.raises(mc.InputError, match="Nameless needs a name of its own"):
         quick(Nameless(), short)
+
+
+def test_a_built_in_model_s_name_cannot_be_taken(short, grid_run):
+    class Namesake(mc.TVPVAR):
+        name = "tvp-var"
+
+    with pytest.raises(mc.InputError, match="Namesake needs a name of its own"):
+        quick(Namesake(), short)
+    assert type(Request.restore(grid_run.settings, short).model) is mc.TVPVAR
 
 
 def test_memory_does_not_grow_with_the_draws(short, monkeypatch):

@@ -119,5 +119,6 @@ def test_the_first_sweep_waits_for_nothing_that_only_results_need(tmp_path):
         [sys.executable, "-c", probe, *fit], capture_output=True, text=True, check=True
     )
     late = {"xarray", "matplotlib", "arviz_stats", "statsmodels", "scipy.stats", "distributed"}
+    late.add("manychain.engine.models.trend_cycle")
     assert "manychain.engine.loop" in (loaded := set(done.stdout.split()))
     assert not loaded & (late | ({"cupy"} if "no NVIDIA driver" in done.stderr else set()))

@@ -1,5 +1,7 @@
 """The date of the break. `split` is the position of the second regime's first date."""
 
+import operator
+
 import numpy as np
 
 from ....gpu_kernels.breaks import break_evidence
@@ -25,7 +27,7 @@ def break_inputs(dates: int, least: int, degrees: float, series: int) -> dict[st
 def evidence(chains: Chains, inputs: Arrays, y: Array, x: Array) -> Array:
     """(chain, date): a break's log likelihood, with both regimes' parameters integrated out."""
     varying = break_evidence(chains, y, x, inputs["moments"], inputs["degrees"])
-    return chains.compute(chains.xp.add, inputs["log_gamma"], varying)
+    return chains.compute(operator.add, inputs["log_gamma"], varying)
 
 
 def draw_split(chains: Chains, inputs: Arrays, log_weights: Array) -> Array:

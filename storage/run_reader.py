@@ -3,6 +3,8 @@
 import io
 import json
 import re
+import traceback
+import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -55,6 +57,8 @@ def reading(path: Path) -> Iterator[None]:
     except _DAMAGE as error:
         if isinstance(error, InputError) and not isinstance(error, DateError):
             raise
+        # h5py's frames hold the file object, which must not last to the exit: see `_close_at_exit`.
+        traceback.clear_frames(error.__traceback__)
         fault = f"is not a run file, or is damaged ({error})"
         if cut := re.search(r"truncated file.*stored_eof = (\d+)", str(error)):
             has, had = format_size(path.stat().st_size), format_size(int(cut[1]))
@@ -140,6 +144,20 @@ class _Handle(io.FileIO):
         self.close()
 
 
+def _close_at_exit(file: Any) -> None:
+    """HDF5 closes what is left after Python has ended, and crashes if that is a Python object.
+
+    Python itself may never free the file: a daemon thread keeps a script's variables alive.
+    """
+    held = weakref.ref(file)
+
+    def close() -> None:
+        if (left := held()) is not None:
+            left.close()
+
+    weakref.finalize(file, close)
+
+
 def open_group(path: Path, group: str) -> "xr.Dataset":
     """A lazy view of a group, with only the draws that are committed."""
     import xarray as xr
@@ -149,5 +167,7 @@ def open_group(path: Path, group: str) -> "xr.Dataset":
         with h5py.File(handle, "r") as file:
             draws = read_progress(file).draws
         handle.seek(0)
-        dataset = xr.open_dataset(handle, group=group, engine="h5netcdf", cache=False)
+        store = xr.backends.H5NetCDFStore.open(handle, group=group)
+        _close_at_exit(store.ds.parent)
+        dataset = xr.open_dataset(store, engine="store", cache=False)
     return dataset.isel(draw=slice(draws)) if "draw" in dataset.dims else dataset

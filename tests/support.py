@@ -1,8 +1,10 @@
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import manychain as mc
 from manychain.engine.checks import shipped_variants
@@ -53,6 +55,15 @@ def assert_same_draws(run, other):
     assert any(np.isfinite(draws).any() for draws in found.values()), "NaN would equal NaN"
     for name, draws in found.items():
         np.testing.assert_array_equal(draws, expected[name], err_msg=name)
+
+
+@contextmanager
+def warnings_of(kind, match=None):
+    """As `pytest.warns`, whose list has other kinds too, such as from an earlier test's garbage."""
+    own = []
+    with pytest.warns(kind, match=match) as caught:
+        yield own
+    own += [each for each in caught if issubclass(each.category, kind)]
 
 
 def manychain(*arguments, **options):

@@ -1,8 +1,9 @@
 import errno
+import gc
 import shutil
 import signal
 import subprocess
-import time
+import sys
 import types
 
 import arviz
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import COMMAND, DATA, assert_same_draws, quick
+from support import DATA, assert_same_draws, quick, warnings_of
 
 import manychain as mc
 from manychain.engine import loop
@@ -100,7 +101,7 @@ def test_an_unfinished_run_shows_committed_draws_and_resumes_exactly(interrupted
     path, whole = interrupted
     run = mc.open(path)
     assert (run.draws, run.finished, run.posterior.sizes["draw"]) == (3, False, 3)
-    with pytest.warns(mc.ConvergenceWarning) as warned:
+    with warnings_of(mc.ConvergenceWarning) as warned:
         run.summary("W")
     assert "unfinished, with 3 of 8 draws" in str(warned[0].message)
     # A reader that holds HDF5's lock does not stop the writer, and sees NaN where nothing is yet.
@@ -119,31 +120,74 @@ def test_a_damaged_checkpoint_is_noticed_and_made_again(interrupted):
         assert_same_draws(mc.resume(path, progress=False), whole)
 
 
+# The command, with its second round held up in mid-sampling until its input is closed.
+HELD = """
+import os
+from manychain import cli
+from manychain.engine.progress import Reporter
+from manychain.storage.run_writer import RunWriter
+
+def commit_and_hold(writer, *progress, commit=RunWriter.commit):
+    commit(writer, *progress)
+    writer.wait()
+    Reporter.advance = lambda *_: (os.write(1, b"held\\n"), os.read(0, 1))
+
+RunWriter.commit = commit_and_hold
+cli.main()
+"""
+
+
 def test_signals_stop_the_command_and_a_second_writer_is_refused(short, tmp_path):
-    path, schedule = tmp_path / "run.h5", {"chains": 4, "burn": 0, "draws": 40, "thin": 150}
-    whole = quick(mc.TVPVAR(), short, **schedule)
-    flags = [text for name, value in schedule.items() for text in (f"--{name}", str(value))]
+    path, whole = tmp_path / "run.h5", quick(mc.TVPVAR(), short, **SCHEDULE)
+    flags = [f"--{name}={value}" for name, value in (SCHEDULE | {"chains": 3}).items()]
     fit = ["fit", "tvp-var", DATA / "three_series.csv", "--end", "1970Q4", "--out", path, *flags]
     committed = 0
     for command, stop in [(fit, signal.SIGINT), (["resume", path], signal.SIGTERM)]:
-        process = subprocess.Popen(
-            [*COMMAND, *command, "--engine", "native"],
+        with subprocess.Popen(
+            [sys.executable, "-c", HELD, *command, "--engine", "native"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        )
-        while not path.exists() or mc.open(path)._header.sweeps == committed:
-            assert process.poll() is None
-            time.sleep(0.02)
-        with pytest.raises(mc.InputError, match="Another process is writing"):
-            mc.resume(path, progress=False)
-        process.send_signal(stop)
-        message = process.communicate()[1]
+        ) as process:
+            assert process.stdout.readline() == "held\n"
+            with pytest.raises(mc.InputError, match="Another process is writing"):
+                mc.resume(path, progress=False)
+            process.send_signal(stop)
+            message = process.communicate()[1]
         assert process.returncode == 130
-        assert f"manychain resume {path}" in message
         assert "Traceback" not in message
-        committed = mc.open(path)._header.sweeps
+        assert committed < (committed := mc.open(path)._header.sweeps)
+        assert f"`manychain resume {path}` goes on from sweep {committed}." in message
     assert_same_draws(mc.resume(path, progress=False), whole)
+
+
+def test_a_view_or_an_error_that_lasts_to_the_exit_causes_no_crash(grid_run, tmp_path):
+    script = """
+import sys, threading
+import manychain as mc
+
+view = mc.open(sys.argv[1]).posterior
+try:
+    mc.open(sys.argv[2])
+except mc.InputError as error:
+    kept = error
+# Its frame keeps Python from freeing these variables.
+threading.Thread(target=lambda: threading.Event().wait(), daemon=True).start()
+"""
+    (cut := tmp_path / "cut.h5").write_bytes(grid_run.path.read_bytes()[:100_000])
+    subprocess.run([sys.executable, "-c", script, grid_run.path, cut], check=True)
+
+
+def test_a_view_that_is_dropped_closes_its_file(grid_run):
+    gc.collect()
+    before = h5py.h5f.get_obj_count(types=h5py.h5f.OBJ_FILE)
+    view = grid_run.posterior
+    assert h5py.h5f.get_obj_count(types=h5py.h5f.OBJ_FILE) > before
+    del view
+    gc.collect()
+    assert h5py.h5f.get_obj_count(types=h5py.h5f.OBJ_FILE) == before
 
 
 def test_files_that_are_not_runs_are_named(grid_run, tmp_path):

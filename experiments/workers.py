@@ -1,7 +1,9 @@
 """Brings an experiment's runs to their end, in this process or in several."""
 
 import multiprocessing
+import os
 import signal
+import threading
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -57,12 +59,24 @@ def _warnings_of(job: Job) -> list[Warning | str]:
     return [each.message for each in caught]
 
 
+def _follow_parent() -> None:
+    """A worker leaves Ctrl-C to its parent, which ends it, and stops if the parent is killed.
+
+    Otherwise it would keep its run locked, and then wait for ever for another job.
+    """
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def _complete_apart(jobs: Sequence[Job], workers: int) -> None:
     context, others = multiprocessing.get_context("spawn"), set(multiprocessing.active_children())
-    # The workers leave Ctrl-C to this process, which ends them.
-    with ProcessPoolExecutor(
-        workers, context, signal.signal, (signal.SIGINT, signal.SIG_IGN)
-    ) as pool:
+    with ProcessPoolExecutor(workers, context, _follow_parent) as pool:
         try:
             for done in as_completed([pool.submit(_warnings_of, job) for job in jobs]):
                 for warning in done.result():

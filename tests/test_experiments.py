@@ -1,3 +1,7 @@
+import os
+import signal
+import subprocess
+import sys
 import tomllib
 
 import numpy as np
@@ -168,6 +172,33 @@ def test_runs_in_separate_processes_have_the_same_draws_and_errors(short, tmp_pa
     assert_same_draws(runs["s2"], mc.sample(mc.TVPVAR(), short, seed=2, progress=False, **options))
     with pytest.raises(mc.InputError, match="too few rows"):
         experiment.sample_together(requests | {"bad": make_request(mc.TVPVAR(), short.iloc[:9])})
+
+
+ORPHAN = """
+import os, time
+from manychain.experiments import workers
+
+class Endless:
+    def complete(self, bar):
+        print(os.getpid(), flush=True)
+        time.sleep(3600)
+
+if __name__ == "__main__":
+    workers._complete_apart([Endless()], 1)
+"""
+
+
+def test_a_sampling_process_does_not_outlive_a_parent_that_is_killed(tmp_path):
+    (script := tmp_path / "parent.py").write_text(ORPHAN)
+    with subprocess.Popen([sys.executable, script], stdout=subprocess.PIPE) as parent:
+        worker = int(parent.stdout.readline())
+        parent.kill()
+        try:
+            # The pipe stays open for as long as the worker lives.
+            parent.communicate(timeout=120)
+        except subprocess.TimeoutExpired:
+            os.kill(worker, signal.SIGKILL)
+            raise
 
 
 def test_a_lone_run_needs_no_sections_and_quick_runs_say_that_they_are_rough(

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from interruptions import command
-from support import DATA, quick
+from support import DATA, quick, warnings_of
 
 import manychain as mc
 from manychain.experiments.source import Source
@@ -160,6 +160,6 @@ def test_a_star_import_brings_the_public_names_and_leaves_open_alone():
 
 def test_a_warning_points_at_the_users_line(grid_run):
     for ask in (grid_run.summary, grid_run.steady_state, grid_run.forecast):
-        with pytest.warns(mc.ConvergenceWarning) as caught:
+        with warnings_of(mc.ConvergenceWarning) as caught:
             ask()
         assert {each.filename for each in caught} == {__file__}

@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from support import assert_same_draws, quick
+from support import assert_same_draws, quick, warnings_of
 
 import manychain as mc
 from manychain.engine import loop
@@ -87,7 +87,7 @@ def test_a_failed_chain_is_stopped_and_reported_while_the_others_go_on(short):
     np.testing.assert_array_equal(draws[[0, 2]], expected[[0, 2]])
     np.testing.assert_array_equal(draws[1, 0], expected[1, 0])
     assert draws[1, 1:].isnull().all()
-    with pytest.warns(mc.ConvergenceWarning) as warned:
+    with warnings_of(mc.ConvergenceWarning) as warned:
         table = run.summary("residual_sd", dates="1970Q4")
     assert "1 of 3 chains failed numerically" in str(warned[0].message)
     np.testing.assert_allclose(table["mean"], expected[[0, 2], :, -1].mean(["chain", "draw"]), 1e-6)
@@ -140,6 +140,6 @@ class Sticky(mc.TVPVAR):
 
 
 def test_a_chain_that_never_accepts_is_pointed_out(short):
-    with pytest.warns(mc.ConvergenceWarning) as warned:
+    with warnings_of(mc.ConvergenceWarning) as warned:
         quick(Sticky(), short, draws=50).summary("W")
     assert "1 of 3 chains are stuck, such as chain 2" in str(warned[0].message)

@@ -1,12 +1,14 @@
 """Panels, several files, averages, suspect values, and the command that shows them."""
 
 import inspect
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
 from reading import CLEAN, TEXT, assert_same, labelled, read_quietly, save
+from support import warnings_of
 
 import manychain as mc
 from manychain.data_commands import show_data
@@ -106,7 +108,7 @@ def test_a_name_in_two_files_is_asked_for_by_file(tmp_path):
 
 
 def test_months_are_averaged_before_the_transform_and_only_in_whole_quarters(tmp_path):
-    with pytest.warns(UserWarning, match="averag") as caught:
+    with warnings_of(UserWarning, match="averag") as caught:
         table = mc.read([save(tmp_path, TEXT), save(tmp_path, MONTHS, "m.csv")], ["GDP", "m:dlog"])
     assert labelled(table["m"]) == {"2000Q2": pytest.approx(np.log(77 / 14))}
     assert [str(warning.message) for warning in caught] == [
@@ -182,7 +184,7 @@ def test_a_zero_that_marks_a_gap_is_named_and_a_true_zero_is_not(tmp_path):
         "coded": [-999, 2, -1, 3, 1, 2],
     }
     path = save(tmp_path, pd.DataFrame(columns, CLEAN.index).to_csv())
-    with pytest.warns(UserWarning, match="--missing") as caught:
+    with warnings_of(UserWarning, match="--missing") as caught:
         mc.read(path)
     zeros, nines = (str(warning.message) for warning in caught)
     assert "in price (2 dates from 2000Q3). If so" in zeros
@@ -201,10 +203,10 @@ def test_projections_and_aggregates_are_named(tmp_path):
         mc.read(save(tmp_path, LONG.replace("Chad", "World")))
 
 
-def test_the_bundled_sets_raise_no_warning(recwarn):
-    for name in mc.datasets.__all__:
-        getattr(mc.datasets, name)()
-    assert list(recwarn) == []
+def test_the_bundled_sets_raise_no_warning():
+    with warnings.catch_warnings(action="error"):
+        for name in mc.datasets.__all__:
+            getattr(mc.datasets, name)()
 
 
 def test_each_option_has_one_name_everywhere():

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import quick
+from support import quick, warnings_of
 from toys import ANY_DATA, Autoregression
 
 import manychain as mc
@@ -76,7 +76,7 @@ def test_streaming_in_small_pieces_changes_nothing(grid_run, monkeypatch):
 
 def test_statistics_of_very_many_draws_use_a_spaced_part_and_say_so(grid_run, monkeypatch):
     monkeypatch.setattr(posterior, "MOST_DRAWS", 31)
-    with pytest.warns(mc.ConvergenceWarning) as warned:
+    with warnings_of(mc.ConvergenceWarning) as warned:
         table = grid_run.summary("W")
     assert "one draw in 4" in str(warned[0].message)
     expected = grid_run.posterior["W"][:, :, ::4].mean(["chain", "draw"])

@@ -8,7 +8,7 @@ import scipy.linalg
 import xarray as xr
 from scipy import stats
 from statsmodels.tsa.vector_ar.var_model import ma_rep
-from support import quick
+from support import quick, warnings_of
 
 import manychain as mc
 from manychain.experiments import draws as streaming
@@ -113,7 +113,7 @@ def test_long_run_shocks_and_steady_states_use_the_stable_draws_and_say_so(grid_
         )
         for d in stable
     ]
-    with pytest.warns(mc.ConvergenceWarning) as warned:
+    with warnings_of(mc.ConvergenceWarning) as warned:
         found = grid_run.irf(dates=DATE, horizon=3, identify="long-run", where=LAST)
     assert f"stable falls to {len(stable) / 120:.1%} at {DATE}" in str(warned[0].message)
     assert found["kept"].item() == len(stable) / 120
@@ -239,7 +239,7 @@ def test_the_stability_filter_is_that_of_every_statistic(short, stability):
     stable = (explosive[..., -1] if stability == "last" else explosive.max("date")) == 0
     assert 0 < stable.mean() < 1
     np.testing.assert_array_equal(run.posterior["retained"][0], stable)
-    with pytest.warns(mc.ConvergenceWarning) as warned:
+    with warnings_of(mc.ConvergenceWarning) as warned:
         table = run.summary("volatility_drift_sd", where={"window_end": "1969Q4"})
     assert f"keeps {run.posterior['retained'].mean():.1%} of the draws" in str(warned[0].message)
     expected = run.posterior["volatility_drift_sd"][0].where(stable).mean(["chain", "draw"])

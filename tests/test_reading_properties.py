@@ -14,6 +14,8 @@ from reading import TEXT, assert_same, read_quietly, save
 import manychain as mc
 from manychain.storage.dates import parse_date, parse_dates
 
+# Hypothesis also tries the texts, and the integers from 100, in whatever modules have been loaded.
+# No strategy here admits those, or its examples would depend on the tests that ran before.
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
 
 DAYS = ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%d %b %Y", "%Y%m%d"]
@@ -27,7 +29,7 @@ SPELLINGS = {
 @st.composite
 def written_dates(draw):
     code = draw(st.sampled_from("YQM"))
-    first = pd.Period(str(draw(st.integers(1950, 2005)))).asfreq(code) + draw(st.integers(0, 3))
+    first = pd.Period(str(1950 + draw(st.integers(0, 55)))).asfreq(code) + draw(st.integers(0, 3))
     dates = pd.period_range(first, periods=draw(st.integers(5, 15)), name="date")
     spelling = draw(st.sampled_from(SPELLINGS[code]))
     days = dates.asfreq("D", draw(st.sampled_from(["start", "end"])))
@@ -59,10 +61,13 @@ def test_dates_are_read_or_refused(texts):
         assert len(parse_dates(texts, labels=False)) == len(texts)
 
 
+ENDINGS = st.lists(st.sampled_from("abé实=:,;\"'% "), max_size=6).map("".join)
+
+
 @seeded
 @given(
     written_dates(),
-    st.lists(st.text("abé实=:,;\"'% ", max_size=6), min_size=1, max_size=3),
+    st.lists(ENDINGS, min_size=1, max_size=3),
     st.fixed_dictionaries(
         {
             "separator": st.sampled_from(",;\t|"),
@@ -105,14 +110,13 @@ SAMPLES = [
     "date,x\n1/3/2000,1\n1/17/2000,2\n1/31/2000,3\n2/14/2000,4\n",
 ]
 PIECES = ["", ",", ";", "\n", '"', "\t", " ", "0", "2000", "-", ".", "Q1", "date", "\x00", "é"]
+PLACES = st.builds(lambda tens, ones: 10 * tens + ones, st.integers(0, 13), st.integers(0, 9))
 
 
 @seeded
 @given(
     st.sampled_from(SAMPLES),
-    st.lists(
-        st.tuples(st.integers(0, 130), st.integers(0, 12), st.sampled_from(PIECES)), max_size=4
-    ),
+    st.lists(st.tuples(PLACES, st.integers(0, 12), st.sampled_from(PIECES)), max_size=4),
     st.sampled_from([{}, {"frequency": "monthly"}, {"frequency": "annual"}, {"wide": True}]),
 )
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -5,7 +5,7 @@ import zipfile
 import numpy as np
 import openpyxl
 import pytest
-from reading import CLEAN, TEXT, assert_same, read_quietly, save, save_workbook
+from reading import CLEAN, TEXT, assert_same, labelled, read_quietly, save, save_workbook
 from support import DATA
 
 import manychain as mc
@@ -244,3 +244,13 @@ def test_limits(tmp_path, monkeypatch):
     for content in [*packed, gzip.compress(blank.encode())]:
         with pytest.raises(mc.InputError, match="more than 1 MB"):
             mc.read(save(tmp_path, content))
+
+
+@pytest.mark.parametrize("value", [1036.75, 1981.0])
+def test_a_title_s_date_over_a_row_of_dates_starts_no_column_of_them(tmp_path, value):
+    text = f"As of,2024-05-01\n\ndate,1950-01-01,1951-01-01,1952-01-01\nx,{value},2,3\n"
+    assert labelled(read_quietly(save(tmp_path, text))["x"]) == {
+        "1950": value,
+        "1951": 2,
+        "1952": 3,
+    }

@@ -67,6 +67,10 @@ def dates_down(cells: Cells, wanted: str) -> Down | None:
     columns = np.flatnonzero((top != "").any(axis=0))
     for column in dict.fromkeys([*columns[:_LEFT], *columns[-1:]]):
         rows = [row for row, cell in enumerate(top[:, column]) if is_date(cell)]
+        titled = len(rows) > 1 and not any(map(is_number, top[rows[0]]))
+        if titled and are_dates(top[rows[1], column:], fewest=3):
+            # A title's date stands over the first of a row of dates.
+            continue
         # A date in a title has no number beside it, or no date below it.
         for row in rows[:_BELOW_HEADER]:
             below = [cell for cell in top[row:, column] if cell != ""]

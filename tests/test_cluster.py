@@ -203,11 +203,16 @@ def test_the_loss_of_the_cluster_is_told_and_can_be_resumed(tmp_path, monkeypatc
     assert_same_draws(mc.resume(path, progress=False), quick(Autoregression(), ANY_DATA))
 
 
-@pytest.mark.usefixtures("no_loop_is_left")
-def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
+@pytest.fixture
+def address():
+    """A port at which nothing listens, held so that no other test can take it."""
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        yield f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+
+
+@pytest.mark.usefixtures("no_loop_is_left")
+def test_a_scheduler_that_is_not_there_is_named(address, monkeypatch):
     monkeypatch.setattr(connection, "_CONNECTING", 0.2)
     with pytest.raises(mc.EngineError, match=f"No scheduler answers at {address}"):
         quick(Autoregression(), ANY_DATA, scheduler=address)

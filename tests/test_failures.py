@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pytest
 from interruptions import before_commits, disk_of, stopped_after
-from support import ROOT, assert_same_draws, quick
+from support import ROOT, assert_same_draws, quick, warnings_of
 from toys import ANY_DATA, Autoregression
 
 import manychain as mc
@@ -115,7 +115,7 @@ def test_a_finished_run_with_a_damaged_record_is_read_and_mended():
     run = toy()
     with h5py.File(run.path, "r+") as file:
         file["checkpoint/committed"][1] = 2
-    with pytest.warns(mc.ConvergenceWarning) as warned:
+    with warnings_of(mc.ConvergenceWarning) as warned:
         run.summary()
     assert "`manychain resume` mends it" in str(warned[0].message)
     with pytest.warns(UserWarning, match="made again"):

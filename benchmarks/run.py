@@ -8,6 +8,7 @@ for _variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 
 import blocks  # noqa: E402
 import drift_var  # noqa: E402
+import hard_data  # noqa: E402
 import mixture_var  # noqa: E402
 import panel  # noqa: E402
 import scale  # noqa: E402
@@ -24,6 +25,7 @@ PARTS = {
     "scale": scale.scale,
     "forks": scale.forks,
     "mixture": mixture_var.speed,
+    "holes": hard_data.costs,
     "smoother": drift_var.smoother,
     "panel": panel.speed,
 }

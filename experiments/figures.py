@@ -3,6 +3,7 @@
 import functools
 import io
 import math
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -28,6 +29,8 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 # For a line that only guides the eye.
 DASHED: dict[str, Any] = {"color": "#555555", "linestyle": "--", "linewidth": 0.8}
 _MOST_BANDS, _MOST_LEGEND_ENTRIES = 4, 8
+# So many letters of the titles fit across a figure, even as capitals.
+_TITLE_LETTERS = 100
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a series may have $ in its name
     "font.size": 9,
@@ -57,7 +60,11 @@ def grid(titles: Sequence[str], columns: int | None = None) -> tuple[Figure, dic
     )
     rows = math.ceil(len(titles) / columns)
     figure = Figure(figsize=(10, 0.5 + rows * (2.7 if rows == 1 else 2.0)), layout="constrained")
-    panels = {t: figure.add_subplot(rows, columns, i + 1, title=t) for i, t in enumerate(titles)}
+    wrap = textwrap.TextWrapper(max(10, _TITLE_LETTERS // columns), break_on_hyphens=False).fill
+    panels = {
+        title: figure.add_subplot(rows, columns, place, title=wrap(title))
+        for place, title in enumerate(titles, 1)
+    }
     return figure, panels
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 from peers import Yardstick
-from timing import spread, sweep_rate
+from timing import rates_in_turns, spread
 from tvp_var import FILE
 
 import manychain as mc
@@ -19,12 +19,6 @@ def costs(_: Yardstick) -> None:
         cases = {"a ragged edge": (kind(), ragged), "one series half missing": (kind(), gappy)}
         if kind is mc.TVPVAR:
             cases["Student-t errors"] = kind(errors="student"), data
-        runs = [(kind(), data), *cases.values()]
-        for run in runs:
-            sweep_rate(*run, 1, 10)
-        # They take turns, so that each ratio sees the machine in one state.
-        rates = np.array(
-            [[sweep_rate(*run, _CHAINS, sweeps) for run in runs] for _ in range(_REPEATS)]
-        )
-        for name, own in zip(cases, rates.T[1:], strict=True):
-            print(f"{kind.name}, {name}: {spread(list(rates[:, 0] / own))} times the usual cost")
+        usual, *rates = rates_in_turns([(kind(), data), *cases.values()], _CHAINS, sweeps, _REPEATS)
+        for name, own in zip(cases, rates, strict=True):
+            print(f"{kind.name}, {name}: {spread(list(usual / own))} times the usual cost")

@@ -3,7 +3,7 @@
 import statistics
 
 from peers import Yardstick
-from timing import REPEATS, spread, sweep_rate
+from timing import rates_in_turns, spread
 from tvp_var import FILE
 
 import manychain as mc
@@ -12,13 +12,9 @@ _CHAINS, _SWEEPS = 64, 320
 
 
 def speed(_: Yardstick) -> None:
-    data, models = mc.read(FILE), (mc.TVPVAR(), mc.MixtureVAR())
-    for model in models:
-        sweep_rate(model, data, 1, 10)
-    # The two take turns, so that each ratio sees the machine in one state.
-    rates = [[sweep_rate(m, data, _CHAINS, _SWEEPS) for m in models] for _ in range(REPEATS)]
+    data = mc.read(FILE)
+    plain, own = rates_in_turns([(mc.TVPVAR(), data), (mc.MixtureVAR(), data)], _CHAINS, _SWEEPS)
     print(
-        f"mixture-var, native, {_CHAINS} chains: "
-        f"{statistics.median(own for _, own in rates):,.0f} sweeps per CPU-second; a sweep costs "
-        f"{spread([plain / own for plain, own in rates])} times tvp-var's"
+        f"mixture-var, native, {_CHAINS} chains: {statistics.median(own):,.0f} sweeps per "
+        f"CPU-second; a sweep costs {spread(list(plain / own))} times tvp-var's"
     )

@@ -2,10 +2,12 @@
 
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from peers import Yardstick
 
 import manychain as mc
@@ -26,6 +28,18 @@ def sweep_rate(
     began = clock()
     run = mc.sample(model, data, progress=False, **{"engine": "native", **schedule, **options})
     return len(run.cases) * chains * sweeps / (clock() - began)
+
+
+def rates_in_turns(
+    runs: Sequence[tuple[Any, pd.DataFrame]], chains: int, sweeps: int, repeats: int = REPEATS
+) -> NDArray[np.float64]:
+    """(run, repeat) for some models and their data, once their kernels are built.
+
+    They take turns, so that each ratio between them sees the machine in one state.
+    """
+    for run in runs:
+        sweep_rate(*run, 1, 10)
+    return np.array([[sweep_rate(*run, chains, sweeps) for run in runs] for _ in range(repeats)]).T
 
 
 def per_yardstick(

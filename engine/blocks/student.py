@@ -92,6 +92,7 @@ def _pick(grid: Entry, chosen: Entry) -> list[Entry]:
 def _posterior(squares: Entry, degrees: Entry) -> tuple[Entry, Entry]:
     """Each date's sum of squares and degrees of freedom, for its scale."""
     pairs = list(zip(squares[t], degrees, strict=True))
+    # The term in t gives the degrees a date axis, as the squares have.
     return [own + v for own, v in pairs], [0.0 * t + (v + 1.0) for _, v in pairs]
 
 
